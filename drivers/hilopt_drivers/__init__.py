@@ -1,0 +1,1 @@
+"""The drivers that ship with hilopt, found through the "hilopt.drivers" entry points."""

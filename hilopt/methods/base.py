@@ -1,0 +1,110 @@
+"""What every optimizer is: a typed state with `ask` and `tell`, free of I/O and clocks.
+
+Methods minimise and work in the unit box. The study negates the costs of a maximizing recipe,
+rounds and bounds each proposal, and saves the state after every call.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+from hilopt.methods.state import Array, State
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a method may know. The callables take one point or a stack of them, (..., d)."""
+
+    start: Array
+    seed: int
+    budget: int | None  # the number of trials planned; it can change between calls
+    snap: Callable[[Array], Array]  # into the box and onto the values that can be applied
+    resolution: Array  # the spacing of applicable values near the start, in box units
+    to_real: Callable[[Array], Array]  # box to the user's units, neither rounded nor bounded
+    to_unit: Callable[[Array], Array]
+    constraints: tuple[tuple[float, float], ...] = ()  # (min, max) each, infinite where open
+
+    @property
+    def dim(self) -> int:
+        return len(self.start)
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The end of one trial. Without a cost and not tripped, it was skipped or withdrawn."""
+
+    trial: int  # an id that this method never asked for marks somebody else's point
+    point: Array  # as really applied; imported points can lie outside the box
+    cost: float | None = None
+    tripped: bool = False
+    constrained: tuple[float, ...] = ()  # a value for each constraint, NaN where unknown
+    feasible: bool = True  # False if a constrained value is known to be out of range
+    imported: bool = False  # measured elsewhere: it spent none of the budget
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    point: Array
+    cost: float  # the estimated cost there
+    interval: tuple[float, float] | None = None  # 90% interval of the true cost there
+    start_cost: float | None = None  # the start's estimated cost, on the same footing
+    spread: Array | None = None  # standard deviation of the point itself, in box units
+    feasible: bool | None = None  # None from a method that does not model constraints
+
+
+class Idle(Enum):
+    WAITING = "waiting"  # nothing to ask until pending trials are told
+    CONVERGED = "converged"
+
+
+class Options(BaseModel):
+    """A method's own keys in `[optimizer]`. Every field has a default and a description."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+StateT = TypeVar("StateT", bound=State)
+
+
+class Method(ABC, Generic[OptionsT, StateT]):
+    """All that changes lives in `self.state`, so a method can be saved after any call."""
+
+    options_type: ClassVar[type[Options]]
+    state_type: ClassVar[type[State]]
+
+    def __init__(self, problem: Problem, options: OptionsT, state: StateT | None = None) -> None:
+        self.problem = problem
+        self.options = options
+        self.state = self.initial_state() if state is None else state
+
+    @abstractmethod
+    def initial_state(self) -> StateT:
+        """Raises InputError if the options do not fit the problem."""
+
+    @abstractmethod
+    def ask(self, trial: int) -> Array | Idle:
+        """The point for a new trial id; the first is `problem.start`, unless already learnt.
+
+        WAITING is an answer only while a trial is pending. An idle answer changes no state.
+        """
+
+    @abstractmethod
+    def tell(self, observation: Observation) -> None:
+        """Take one result, in any order within a batch."""
+
+    @abstractmethod
+    def relearn(self, history: Sequence[Observation]) -> None:
+        """The record changed: here is every valid result, oldest first.
+
+        Called after an amendment or an import, and on a new method taking over a study.
+        Trials that are pending can still be told afterwards.
+        """
+
+    @abstractmethod
+    def recommend(self) -> Recommendation | None:
+        """The values to use, or None before any cost is known. It changes no state."""

@@ -1,0 +1,174 @@
+"""A whole recipe, validated and frozen."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from hilopt.errors import InputError, did_you_mean
+from hilopt.measure.scoring import Scorer
+from hilopt.methods import REGISTRY, method_class
+from hilopt.methods.base import Options, Problem
+from hilopt.recipe.objective import Objective, Signals, build_scorer
+from hilopt.recipe.parameter import Parameter, exact, fixed
+from hilopt.recipe.rig import RigSection
+from hilopt.recipe.section import Count, ModelT, Number, Range, Seconds, Section, validate
+from hilopt.recipe.space import Space
+
+MAX_PARAMETERS = 200
+# The fixed columns of the `trials` view and of exports, which parameters sit beside.
+RESERVED = ("id", "status", "cost", "worker", "source", "reason", "note", "asked_at", "told_at")
+
+
+class Optimizer(Section):
+    model_config = ConfigDict(extra="allow")  # the rest are the method's own options
+
+    method: str = "auto"
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+
+    @field_validator("method")
+    @classmethod
+    def _known(cls, method: str) -> str:
+        if method not in REGISTRY:
+            raise ValueError(f"unknown method {method!r}; {did_you_mean(method, REGISTRY)}")
+        return method
+
+
+class Stop(Section):
+    trials: Count | None = None
+    time: Annotated[Seconds, Field(gt=0)] | None = None
+    target: Number | None = None
+    patience: Count | None = None
+
+
+class Tables(Section):
+    parameters: dict[str, Parameter]
+    optimizer: Optimizer = Field(default_factory=Optimizer)
+    objective: Objective = Field(default_factory=Objective)
+    signals: Signals = Field(default_factory=Signals)
+    limits: dict[str, Range] = Field(default_factory=dict)
+    constraints: dict[str, Range] = Field(default_factory=dict)
+    stop: Stop = Field(default_factory=Stop)
+    rig: RigSection | None = None
+
+    @field_validator("parameters")
+    @classmethod
+    def _usable_names(cls, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+        if not 1 <= len(parameters) <= MAX_PARAMETERS:
+            raise ValueError(f"give 1 to {MAX_PARAMETERS} tables such as [parameters.kp]")
+        for name in parameters:
+            if not re.fullmatch(r"[^\W\d]\w{0,63}", name):
+                raise ValueError(
+                    f"rename {name!r}: a name is up to 64 letters, digits and _, "
+                    "and does not begin with a digit"
+                )
+            if name.lower() in RESERVED:
+                raise ValueError(f"rename {name!r}: every trial has a column of that name")
+        return parameters
+
+    @model_validator(mode="after")
+    def _rig_can_take_the_values(self) -> Self:
+        if self.rig is None:
+            return self
+        decimals = self.rig.decimals()
+        for name, parameter in self.parameters.items():
+            if parameter.start is None:
+                raise ValueError(
+                    f"parameters.{name}.start: missing; a rig needs a value known to be safe"
+                )
+            if name in decimals and decimals[name] < (needed := _decimals_needed(parameter)):
+                raise ValueError(
+                    f"rig: {decimals[name]} decimals are too coarse for {name}, which runs from "
+                    f"{fixed(parameter.low)} to {fixed(parameter.high)} and starts at "
+                    f"{fixed(parameter.start)}; write {{{name}:.{needed}f}}, "
+                    "or give the parameter a step that the device can take"
+                )
+        return self
+
+
+def _decimals_needed(p: Parameter) -> int:
+    """Enough to carry the start and the steps exactly, or else to resolve the range."""
+    whole = [p.start or 0, *([p.grid, p.low] if p.grid else [])]
+    needed = [len(fixed(value).partition(".")[2]) for value in whole]
+    if not p.grid:
+        finest = [(p.high - p.low) / 100, p.low if p.log else None, p.max_step]
+        needed += [-exact(value).adjusted() for value in finest if value]
+    return max(needed)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Build one with `load_recipe`, from a TOML file or a dict of the same shape."""
+
+    parameters: Mapping[str, Parameter]
+    optimizer: Optimizer
+    objective: Objective
+    signals: Signals
+    limits: Mapping[str, Range]
+    constraints: Mapping[str, Range]
+    stop: Stop
+    rig: RigSection | None
+    options: Options
+    scorer: Scorer
+    data: Mapping[str, Any]  # the tables as written; JSON can hold them
+    text: str  # the file as written, comments included; empty for a recipe built in code
+    source: str  # what errors call it
+    folder: Path  # where its relative paths begin
+
+    @classmethod
+    def build(cls, data: Mapping[str, Any], text: str, source: str, folder: Path) -> "Recipe":
+        tables = validate(Tables, data, source)
+        options = validate(
+            method_class(tables.optimizer.method).options_type,
+            tables.optimizer.model_extra or {},
+            source,
+            "optimizer",
+            Optimizer.model_fields,
+        )
+        try:
+            scorer = build_scorer(tables.objective, tables.signals, tables.constraints)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+        return cls(
+            **dict(tables),
+            options=options,
+            scorer=scorer,
+            data=data,
+            text=text,
+            source=source,
+            folder=folder,
+        )
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.parameters, self.rig.decimals() if self.rig else None)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(
+            start=self.space.start_point,
+            seed=self.optimizer.seed,
+            budget=self.stop.trials,
+            snap=self.space.snap,
+            resolution=self.space.resolution(),
+            to_real=self.space.to_real,
+            to_unit=self.space.to_unit,
+            constraints=tuple(allowed.ends for allowed in self.constraints.values()),
+        )
+
+    @property
+    def sign(self) -> int:
+        """Multiplies a cost into one to be minimised."""
+        return -1 if self.objective.goal == "maximize" else 1
+
+    @property
+    def driver_keys(self) -> dict[str, Any]:
+        return dict(self.rig.model_extra or {}) if self.rig else {}
+
+    def driver_settings(self, model: type[ModelT]) -> ModelT:
+        """The keys of `[rig]` that are not the loop's, validated by a driver's own model."""
+        return validate(model, self.driver_keys, self.source, "rig", RigSection.model_fields)

@@ -1,0 +1,66 @@
+"""A trial and the recommendation, as users get them."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+Status = Literal["pending", "done", "tripped", "skipped", "void"]
+Source = Literal["method", "queued", "imported"]
+
+
+@dataclass(frozen=True)
+class Trial:
+    id: int
+    status: Status
+    params: dict[str, float]  # as really set; `int` for integer parameters
+    cost: float | None = None
+    metrics: dict[str, float] = field(default_factory=dict)
+    reason: str | None = None  # why it tripped or is void
+    note: str | None = None
+    worker: str = "default"
+    source: Source = "method"
+    asked_at: str | None = None  # ISO 8601, UTC
+    told_at: str | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Best:
+    params: dict[str, float]
+    cost: float  # estimated
+    interval: tuple[float, float] | None  # 90%, where the method can tell
+    start_cost: float | None
+    gain: float | None  # the improvement as a share of the start's cost
+    measured: int  # how often these very values were measured
+    feasible: bool  # False if nothing is known to meet the constraints
+    on_bounds: list[str]
+    spread: dict[str, float] | None  # each value's standard deviation, where the method can tell
+    warnings: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Event:
+    """An entry of the append-only log."""
+
+    id: int
+    at: str  # ISO 8601, UTC
+    kind: str
+    trial: int | None
+    detail: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Record:
+    """A result measured elsewhere, to be imported."""
+
+    params: dict[str, float]
+    status: Status = "done"
+    cost: float | None = None
+    metrics: dict[str, float] = field(default_factory=dict)
+    reason: str | None = None
+    note: str | None = None
+    where: str = ""  # such as "old.csv, line 7": errors name it
