@@ -1,0 +1,170 @@
+"""A serial port, or a pyserial URL, as a byte transport."""
+
+import errno
+import os
+import re
+import select
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated, Any, Literal, Self
+
+import serial
+from pydantic import Field, field_validator, model_validator
+
+from hilopt.errors import InputError, RigFault
+from hilopt.recipe.section import Count, Section
+from hilopt_drivers.serial import finding
+
+if sys.platform == "win32":
+    PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    PORT_ERRORS = (OSError, termios.error)  # an unplugged port raises either
+
+CHUNK = 65_536
+POLL = 0.002  # how long one read waits on a port that `select` cannot watch
+
+Name = Annotated[str, Field(pattern=r"^[^\x00]+$", max_length=1000)]
+
+
+class PortSettings(Section):
+    port: Name | None = None
+    serial_number: Name | None = None
+    baud: Annotated[Count, Field(le=100_000_000)] = 115_200
+    framing: str = "8N1"
+    flow: Literal["none", "rtscts", "xonxoff"] = "none"
+
+    @field_validator("framing")
+    @classmethod
+    def _bits_parity_stop(cls, framing: str) -> str:
+        if not re.fullmatch(r"[5-8][NEOMS][12]", framing.upper()):
+            raise ValueError(f'write data bits, parity and stop bits, as "8N1", not {framing!r}')
+        return framing.upper()
+
+    @model_validator(mode="after")
+    def _names_a_device(self) -> Self:
+        if not self.port and not self.serial_number:
+            raise ValueError("give a port or a USB serial_number; `hilopt ports` lists them")
+        return self
+
+
+class SerialPort:
+    """`timeout` bounds each write. `handle` is the pyserial object while the port is open."""
+
+    def __init__(self, settings: PortSettings, timeout: float) -> None:
+        self.settings = settings
+        self.name = settings.port or f"USB device {settings.serial_number}"
+        self.handle: serial.Serial | None = None
+        self._timeout = timeout
+        self._serial_number = settings.serial_number
+        self._selectable = False
+
+    def locate(self) -> str:
+        """The port's name now. Once a USB device was opened, it is followed to any new name."""
+        if self._serial_number:
+            return finding.port_with(self._serial_number, self.settings.port)
+        return self.name
+
+    def address(self) -> str:
+        try:
+            return finding.canonical(self.locate())
+        except RigFault:
+            return self.name
+
+    def open(self, *, seize: bool = False) -> None:
+        port = self.locate()
+        try:
+            self.handle = serial.serial_for_url(port, do_not_open=True, **self._options(port))
+            self.handle.exclusive = None if seize else True
+            self._selectable = type(self.handle).fileno is not serial.SerialBase.fileno
+            self.handle.timeout = 0 if self._selectable else POLL
+            self.handle.open()
+        except ValueError as error:
+            raise InputError(f"rig: {port} cannot be opened with these settings: {error}") from None
+        except PORT_ERRORS as error:
+            raise RigFault(_why_not_open(port, error)) from None
+        if connection := getattr(self.handle, "_socket", None):
+            # Otherwise a safe command can wait behind an unacknowledged packet.
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if not seize:
+            self._serial_number = self._serial_number or finding.serial_number_of(port)
+
+    def close(self) -> None:
+        handle, self.handle = self.handle, None
+        if handle is not None:
+            with suppress(*PORT_ERRORS):
+                handle.close()
+
+    def read(self, timeout: float) -> bytes:
+        # pyserial's own time-out is left alone: changing it reconfigures the port.
+        with self._in_use() as handle:
+            if self._selectable:
+                return handle.read(CHUNK) if select.select([handle], [], [], timeout)[0] else b""
+            return handle.read(handle.in_waiting or int(timeout > 0))
+
+    def write(self, data: bytes) -> None:
+        with self._in_use() as handle:
+            handle.write(data)
+
+    def cure(self, garbled: bool) -> str:
+        line = f"rig.baud ({self.settings.baud}) and rig.framing ({self.settings.framing})"
+        if garbled:
+            return f"the baud rate is probably wrong: set {line} to the device's"
+        return f"check its power and cable, rig.terminator, and that {line} are the device's"
+
+    @contextmanager
+    def _in_use(self) -> Iterator[serial.Serial]:
+        if self.handle is None or not self.handle.is_open:
+            raise RigFault(f"{self.name} is not open")
+        try:
+            yield self.handle
+        except serial.SerialTimeoutException:
+            raise RigFault(
+                f"{self.name} took no data for {self._timeout:g} s; "
+                "check that it is running, and rig.flow"
+            ) from None
+        except PORT_ERRORS as error:
+            raise RigFault(f"{self.name} was disconnected; check its cable ({error})") from None
+
+    def _options(self, port: str) -> dict[str, Any]:
+        # A pseudo-terminal has no framing, and refuses any other than this.
+        framing = "8N1" if finding.is_pseudo_terminal(port) else self.settings.framing
+        return {
+            "baudrate": self.settings.baud,
+            "bytesize": int(framing[0]),
+            "parity": framing[1],
+            "stopbits": int(framing[2]),
+            "rtscts": self.settings.flow == "rtscts",
+            "xonxoff": self.settings.flow == "xonxoff",
+            # pyserial refuses one for rfc2217, whose socket has a time-out of its own.
+            "write_timeout": None if port.lower().startswith("rfc2217:") else self._timeout,
+        }
+
+
+def _why_not_open(port: str, error: Exception) -> str:
+    code, text = getattr(error, "errno", None), str(error)  # on Windows there is only the text
+    if "://" in port:
+        return f"{text}; check the address in rig.port, and that the server is running"
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+        return f"{port}: no such port; plug the device in or correct rig.port; {finding.on_offer()}"
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return f"{port} is in use; close the serial monitor or other program that has it open"
+    if code in (errno.EACCES, errno.EPERM):
+        return (
+            f"{port}: permission denied; run `sudo usermod -aG {_group_of(port)} $USER`, "
+            "then log out and in again"
+        )
+    return f"{port} cannot be used as a serial port ({text}); {finding.on_offer()}"
+
+
+def _group_of(port: str) -> str:
+    if sys.platform != "win32":
+        import grp
+
+        with suppress(OSError, KeyError):
+            if group := os.stat(port).st_gid:
+                return grp.getgrgid(group).gr_name
+    return "dialout"
