@@ -1,0 +1,1 @@
+"""How close a tuner gets on noisy closed loops, and how often it trips them on the way."""

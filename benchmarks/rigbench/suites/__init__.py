@@ -1,0 +1,1 @@
+"""Sets of rigs. Each module holds `RIGS`."""
