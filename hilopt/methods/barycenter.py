@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,10 +11,9 @@ from pydantic import Field, model_validator
 from hilopt.errors import InputError
 from hilopt.methods.base import Observation
 from hilopt.methods.readings import Part, Reading
-from hilopt.methods.search import Number, Positive, Proposal, Search, SearchOptions, SearchState
+from hilopt.methods.search import Number, Positive, Proposal, Search, SearchOptions, SearchState, Share
 from hilopt.methods.state import Array, StoredArray
 
-Share = Annotated[Positive, Field(le=1)]
 SIGMA = 0.06  # of the range
 T = dict(sel=2.0, cap=1.0, m0=4, m1=1.5, csa=0.3, nes=0.3, trip=0.95, top=0.12, path=1.0)
 

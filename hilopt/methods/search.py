@@ -8,10 +8,10 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hilopt.methods.base import Idle, Method, Observation, Options, Recommendation
 from hilopt.methods.frame import Frame
@@ -20,6 +20,7 @@ from hilopt.methods.state import Array, State, StoredArray, StoredRng
 
 Number = Annotated[float, Field(strict=True, ge=-1e100, le=1e100)]
 Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Positive, Field(le=1)]
 Proposal = tuple[int, Array]  # the method's own number for a point, its slot, and the point
 FOREIGN = -1  # the slot of a point that the method did not propose
 MAX_FOREIGN_SUSPECTS = 3
@@ -32,6 +33,14 @@ class SearchOptions(Options):
         description="Run the paper's exact form, with lengths in the parameters' own units. "
         "Otherwise lengths are shares of the range, and the method calibrates itself.",
     )
+    paper_only: ClassVar[tuple[str, ...]] = ()  # constants that the default form calibrates
+
+    @model_validator(mode="after")
+    def _no_option_is_ignored(self) -> Self:
+        for name in self.paper_only:
+            if name in self.model_fields_set and not self.paper:
+                raise ValueError(f"{name} belongs to the exact form; add paper = true or remove it")
+        return self
 
 
 class Suspect(Part):
@@ -88,6 +97,16 @@ class Search(Method[OptionsT, StateT]):
         for suspect in self.state.suspects:
             suspect.slot = FOREIGN
 
+    def blend(self, reading: Reading, noise: float, share: float) -> None:
+        """Recommend a clearly better reading; average those that noise cannot tell apart."""
+        estimate = self.state.estimate or reading
+        clearly_better = reading.score <= estimate.score - 3 * noise
+        self.state.estimate = reading if clearly_better else estimate.towards(reading, share)
+
+    def may_stop(self, tolerance: float | None) -> bool:
+        """Whether tiny steps end the search. If not, it widens again to spend its budget."""
+        return self.options.paper or tolerance is not None or self.problem.budget is None
+
     @cached_property
     def frame(self) -> Frame:
         return Frame(self.problem, own_units=self.options.paper)
@@ -98,14 +117,17 @@ class Search(Method[OptionsT, StateT]):
         return self.state_type(rng=rng, **fields)  # type: ignore[return-value, call-arg]
 
     def ask(self, trial: int) -> Array | Idle:
+        return self.ask_except(trial, set())
+
+    def ask_except(self, trial: int, barred: set[int]) -> Array | Idle:
         state = self.state
         for suspect in state.suspects:
-            if suspect.trial is None:
+            if suspect.trial is None and suspect.slot not in barred:
                 suspect.trial = trial
                 return suspect.point.clip(0, 1)
         if state.misses and state.estimate is None:
             return self._scout()
-        busy = {*state.pending.values(), *(suspect.slot for suspect in state.suspects)}
+        busy = {*barred, *state.pending.values(), *(suspect.slot for suspect in state.suspects)}
         proposal = self.propose(busy - {FOREIGN})
         if isinstance(proposal, Idle):
             return proposal
@@ -222,3 +244,11 @@ class Search(Method[OptionsT, StateT]):
 
 def _same(a: Array, b: Array) -> bool:
     return bool(np.abs(a - b).max() < 1e-12)
+
+
+def next_in_batch(points: Array, scores: Array, busy: set[int]) -> Proposal | Idle:
+    """The first point whose score is still NaN and that nobody is measuring."""
+    for slot, score in enumerate(scores.tolist()):
+        if math.isnan(score) and slot not in busy:
+            return slot, points[slot]
+    return Idle.WAITING

@@ -1,0 +1,172 @@
+"""Non-commutative maps (Feiling, Zeller, Ebenbauer).
+
+Each parameter in turn takes four steps, √h times f₁, f₂, -f₁ and -f₂ of the cost. They would
+cancel if the two maps commuted; what is left over is a step down the gradient.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hilopt.methods.base import Idle
+from hilopt.methods.readings import Noise, Reading
+from hilopt.methods.search import Number, Positive, Proposal, Search, SearchOptions, SearchState
+from hilopt.methods.state import Array, StoredArray
+
+PAIRS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
+    "trigonometric": (math.sin, math.cos),
+    "linear": (lambda cost: cost, lambda cost: 1.0),
+}
+T = dict(amp=0.08, clip=0.7, scale=3, up=1.3, down=0.75, flat=1.1, hi=3, top=0.15, share=0.3, trip=0.6, lo=1)
+
+
+class NoncommutativeOptions(SearchOptions):
+    h: Positive | None = Field(None, description="The step size: a move is about √h long.")
+    integrator: Literal["euler", "heun"] = Field(
+        "euler", description="Heun measures twice for each step."
+    )
+    pair: Literal["trigonometric", "linear"] = Field(
+        "trigonometric", description="The two vector fields: (sin J, cos J) or (J, 1)."
+    )
+    offset: Number = Field(0, description="J is (cost - offset) / scale.")
+    scale: Positive = Field(1, description="J is (cost - offset) / scale.")
+    paper_only = ("offset", "scale")
+
+
+class NoncommutativeState(SearchState):
+    x: StoredArray
+    step: int = 0  # k modulo 4n
+    moves: StoredArray  # the latest 4n, by step: they give the filter without 4n whole points
+    amplitudes: StoredArray  # √h for each parameter; its sign is the side that is tried
+    stage: float | None = None  # Heun's c₁, while the second stage is measured
+    origin: Reading | None = None  # where the four steps of this parameter began
+    rise: float | None = None  # the first change of the score away from there
+    noise: Noise = Field(default_factory=Noise)
+
+
+class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
+    options_type = NoncommutativeOptions
+    state_type = NoncommutativeState
+
+    def begin(self, x: Array, rng: np.random.Generator) -> dict[str, Any]:
+        amplitudes = np.full(len(x), self._first_amplitude)
+        return {"x": x.copy(), "moves": np.zeros(4 * len(x)), "amplitudes": amplitudes}
+
+    @property
+    def _first_amplitude(self) -> float:
+        return math.sqrt(self.options.h) if self.options.h else self.frame.length(T["amp"])
+
+    @property
+    def _axis(self) -> int:
+        return self.state.step // 4
+
+    def propose(self, busy: set[int]) -> Proposal | Idle:
+        return Idle.WAITING if busy else (0, self._point())
+
+    def _point(self) -> Array:
+        state = self.state
+        point = state.x.copy()
+        point[self._axis] += state.amplitudes[self._axis] * (state.stage or 0)
+        return point
+
+    def learn(self, slot: int, reading: Reading) -> None:
+        state, options = self.state, self.options
+        asked = self._point()
+        state.x += self.frame.settle(asked, reading.x) - asked
+        if options.paper:
+            score = reading.score if reading.measured else max(state.recent)
+            self._integrate((score - options.offset) / options.scale)
+            self._filter(reading)
+        elif reading.measured:
+            self._integrate(self._calibrate(reading))
+        else:
+            self._retreat()
+
+    def _integrate(self, cost: float) -> None:
+        state, phase = self.state, self.state.step % 4
+        field = PAIRS[self.options.pair][phase % 2](cost) * (1 if phase < 2 else -1)
+        if self.options.integrator == "heun" and state.stage is None:
+            state.stage = field
+            return
+        if state.stage is not None:
+            field = (state.stage + field) / 2
+        self._step_to(state.x[self._axis] + state.amplitudes[self._axis] * field)
+
+    def _step_to(self, value: float) -> None:
+        state, axis = self.state, self._axis
+        value = min(max(value, self.frame.low[axis]), self.frame.high[axis])
+        state.moves[state.step], state.x[axis] = value - state.x[axis], value
+        state.step, state.stage = (state.step + 1) % len(state.moves), None
+        if state.step % 4 == 0 and state.origin is not None:
+            self._finish_axis(axis, state.origin)
+
+    def _filtered(self) -> Array:
+        """The mean of the last 4n iterates."""
+        state, count = self.state, len(self.state.moves)
+        before = (np.arange(count) - state.step) % count  # how many of them precede each move
+        mean: Array = state.x - (state.moves * before / count).reshape(-1, 4).sum(axis=1)
+        return mean
+
+    def _filter(self, reading: Reading) -> None:
+        state = self.state
+        assert state.estimate is not None
+        level = state.estimate
+        if reading.measured:
+            level = level.towards(reading, 1 / len(state.moves))
+        state.estimate = level.model_copy(update={"x": self._filtered()})
+
+    def _calibrate(self, reading: Reading) -> float:
+        """J in radians: the change since this parameter's turn began, relative to the noise."""
+        state, axis = self.state, self._axis
+        if state.origin is None:
+            state.origin = reading.model_copy(update={"x": state.x.copy()})
+            self._choose_side(axis)
+            return 0.0
+        if self._point()[axis] == state.origin.x[axis] and state.step % 4 < 2:
+            if reading.feasible:
+                state.noise.add(state.origin.score, reading.score)
+            state.origin = state.origin.towards(reading.model_copy(update={"x": state.x.copy()}), 0.5)
+            return 0.0
+        change = reading.score - state.origin.score
+        if state.rise is None:
+            state.rise = change
+        limit = T["clip"]
+        return min(max(change / (T["scale"] * state.noise.deviation or 1e-150), -limit), limit)
+
+    def _choose_side(self, axis: int) -> None:
+        """Reach at least the next value that can be set, on a side that has room."""
+        state = self.state
+        size = max(abs(state.amplitudes[axis]), self.frame.spacing(state.x)[axis])
+        amplitude = math.copysign(size, state.amplitudes[axis])
+        fits = 0 <= state.x[axis] + amplitude <= 1
+        state.amplitudes[axis] = amplitude if fits else math.copysign(size, 0.5 - state.x[axis])
+
+    def _finish_axis(self, axis: int, origin: Reading) -> None:
+        """Grow and keep a side that went downhill; else turn round, and shrink if it was steep."""
+        state, noise = self.state, self.state.noise.deviation
+        rise = state.rise or 0.0
+        if rise == math.inf:
+            factor = -T["trip"]
+        elif rise < -T["lo"] * noise:
+            factor = T["up"]
+        else:
+            factor = -T["down"] if rise > T["hi"] * noise else -T["flat"]
+        longest = max(T["top"], self._first_amplitude)
+        state.amplitudes[axis] = min(max(factor * state.amplitudes[axis], -longest), longest)
+        self.blend(origin, noise, T["share"] / self.problem.dim)
+        state.origin = state.rise = None
+
+    def _retreat(self) -> None:
+        """After a trip or a skip, end this parameter's turn on ground that was measured."""
+        state = self.state
+        assert state.estimate is not None
+        if state.origin is None:
+            state.x, state.stage = self.frame.clip(state.estimate.x), None
+            state.amplitudes *= 0.8
+            return
+        home, state.rise = state.origin.x[self._axis], math.inf
+        for _ in range(4 - state.step % 4):
+            self._step_to(home)
