@@ -1,1 +1,68 @@
-"""x"""
+"""Tune real controllers on test rigs: few trials, few trips, nothing lost.
+
+The names in `__all__` are the public interface. They load on first use, so that the command line
+starts without what it does not need.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from hilopt.errors import (
+    Conflict,
+    HiloptError,
+    InputError,
+    NothingYet,
+    NotSafe,
+    RigFault,
+    StorageError,
+    Tripped,
+)
+
+if TYPE_CHECKING:
+    from hilopt.loop.rig import Driver, Reading, Rig
+    from hilopt.loop.runner import run
+    from hilopt.measure.trace import Trace
+    from hilopt.recipe import Recipe, load_recipe
+    from hilopt.study import Study
+    from hilopt.study.trial import Best, Trial
+
+__version__ = "0.1.0"
+__all__ = [
+    "Best",
+    "Conflict",
+    "Driver",
+    "HiloptError",
+    "InputError",
+    "NotSafe",
+    "NothingYet",
+    "Reading",
+    "Recipe",
+    "Rig",
+    "RigFault",
+    "StorageError",
+    "Study",
+    "Trace",
+    "Trial",
+    "Tripped",
+    "load_recipe",
+    "run",
+]
+_HOMES = {
+    "Best": "study.trial",
+    "Driver": "loop.rig",
+    "Reading": "loop.rig",
+    "Recipe": "recipe",
+    "Rig": "loop.rig",
+    "Study": "study",
+    "Trace": "measure.trace",
+    "Trial": "study.trial",
+    "load_recipe": "recipe",
+    "run": "loop.runner",
+}
+
+if not TYPE_CHECKING:  # type checkers should still catch a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hilopt' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"hilopt.{_HOMES[name]}"), name)

@@ -54,6 +54,7 @@ class Tables(Section):
     constraints: dict[str, Range] = Field(default_factory=dict)
     stop: Stop = Field(default_factory=Stop)
     rig: RigSection | None = None
+    workers: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @field_validator("parameters")
     @classmethod
@@ -69,6 +70,16 @@ class Tables(Section):
             if name.lower() in RESERVED:
                 raise ValueError(f"rename {name!r}: every trial has a column of that name")
         return parameters
+
+    @field_validator("workers")
+    @classmethod
+    def _same_trial_on_every_rig(cls, workers: dict[str, Any]) -> dict[str, Any]:
+        for worker, keys in workers.items():
+            if shared := sorted(keys.keys() & {"interval", "settle"}):
+                raise ValueError(
+                    f"{worker}.{shared[0]} would make its costs incomparable; set it in [rig]"
+                )
+        return workers
 
     @model_validator(mode="after")
     def _rig_can_take_the_values(self) -> Self:
@@ -112,6 +123,7 @@ class Recipe:
     constraints: Mapping[str, Range]
     stop: Stop
     rig: RigSection | None
+    workers: Mapping[str, Mapping[str, Any]]  # by worker, the keys of [rig] that differ for it
     options: Options
     scorer: Scorer
     data: Mapping[str, Any]  # the tables as written; JSON can hold them
@@ -142,6 +154,14 @@ class Recipe:
             source=source,
             folder=folder,
         )
+
+    def for_worker(self, worker: str, port: str | None = None) -> "Recipe":
+        """This recipe with the rig as one worker reaches it."""
+        own = {**self.workers.get(worker, {}), **({} if port is None else {"port": port})}
+        if not own:
+            return self
+        data = {**self.data, "rig": {**self.data.get("rig", {}), **own}}
+        return Recipe.build(data, self.text, self.source, self.folder)
 
     @cached_property
     def space(self) -> Space:

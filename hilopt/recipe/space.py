@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Space:
         self.names = list(parameters)
         self._decimals = decimals or {}
         each = parameters.values()
+        self.ramped = any(p.max_step for p in each)
         self._log = np.array([p.log for p in each])
         self._low = np.array([p.low for p in each])
         self._origin = self._warp(self._low)
@@ -106,9 +107,9 @@ class Space:
         if p.low <= rounded <= p.high:
             return rounded
         bound, inward = (p.low, ROUND_CEILING) if rounded < p.low else (p.high, ROUND_FLOOR)
-        if name not in self._decimals:
+        if (places := self._decimals.get(name)) is None:
             return bound
-        return float(round_decimal(exact(bound), self._decimals[name], inward))
+        return float(exact(bound).scaleb(places).to_integral_value(inward).scaleb(-places))
 
     def fault(self, name: str, value: float) -> str | None:
         """Why this value cannot be sent as it is, if it cannot."""
@@ -116,6 +117,9 @@ class Space:
         if places is not None and round(value, places) != value:
             return f"{value} has more than the {places} decimals that the rig's commands carry"
         return self.parameters[name].fault(value)
+
+    def holds(self, params: Mapping[str, float]) -> bool:
+        return not any(self.fault(name, value) for name, value in params.items())
 
     def on_bounds(self, params: Mapping[str, float]) -> list[str]:
         """The parameters that sit on a bound, or within half a percent of the range from it."""
@@ -147,10 +151,6 @@ class Space:
     def _quantum(self, name: str, reach: Decimal) -> Decimal:
         places = 3 - reach.adjusted()
         return Decimal(1).scaleb(-min(places, self._decimals.get(name, places)))
-
-
-def round_decimal(value: Decimal, places: int, direction: str = ROUND_DOWN) -> Decimal:
-    return value.scaleb(places).to_integral_value(direction).scaleb(-places)
 
 
 def _typed(parameter: Parameter, value: float) -> float:

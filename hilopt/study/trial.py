@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 Status = Literal["pending", "done", "tripped", "skipped", "void"]
 Source = Literal["method", "queued", "imported"]
+DEFAULT_WORKER = "default"
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Trial:
     metrics: dict[str, float] = field(default_factory=dict)
     reason: str | None = None  # why it tripped or is void
     note: str | None = None
-    worker: str = "default"
+    worker: str = DEFAULT_WORKER
     source: Source = "method"
     asked_at: str | None = None  # ISO 8601, UTC
     told_at: str | None = None
@@ -37,6 +38,22 @@ class Best:
     on_bounds: list[str]
     spread: dict[str, float] | None  # each value's standard deviation, where the method can tell
     warnings: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Progress:
+    method: str
+    counts: dict[str, int]  # by status
+    spent: int  # trials done or tripped here
+    budget: int | None
+    seconds: float
+    finished: str | None  # why, once it is
+    pending: list[Trial]
+    queued: int
+    running: list[dict[str, Any]]  # worker, pid, host and since, for each live runner
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)

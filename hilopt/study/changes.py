@@ -1,0 +1,148 @@
+"""What an edit of the recipe means for a study under way."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from fnmatch import fnmatchcase
+from typing import Any
+
+from hilopt.errors import InputError
+from hilopt.recipe import Recipe
+from hilopt.study.ledger import Ledger
+
+
+class Effect(IntEnum):
+    HARMLESS = 0
+    DOUBTFUL = 1  # only the user knows whether old costs still compare
+    NEW_SEARCH = 2  # old costs compare, but the method must begin again from them
+    INCOMPARABLE = 3
+
+
+# The first pattern that matches a key decides.
+_RULES: dict[Effect, str] = {
+    Effect.HARMLESS: """
+        stop.* limits.* workers.* signals.time parameters.*.unit parameters.*.max_step
+        parameters.*.digits rig.port rig.baud rig.host rig.resource rig.framing rig.*timeout
+        rig.boot* rig.identity* rig.retries rig.dwell rig.cool_down rig.ready.* rig.max_trips
+        rig.min_samples rig.max_gap rig.commands.safe rig.commands.ack
+    """,
+    Effect.INCOMPARABLE: """
+        parameters objective.* signals.* rig.interval rig.settle rig.plant rig.commands.start
+        rig.commands.timed*
+    """,
+    Effect.NEW_SEARCH: "parameters.* optimizer.* constraints.*",
+}
+
+
+@dataclass(frozen=True)
+class Change:
+    key: str
+    old: Any
+    new: Any
+
+    @property
+    def effect(self) -> Effect:
+        if self.key == "rig.driver" and "sim" in (self.old, self.new):
+            return Effect.INCOMPARABLE
+        for effect, patterns in _RULES.items():
+            if any(fnmatchcase(self.key, pattern) for pattern in patterns.split()):
+                return effect
+        return Effect.DOUBTFUL
+
+    def __str__(self) -> str:
+        old, new = ("unset" if v is None else json.dumps(v) for v in (self.old, self.new))
+        return f"{self.key}: {old} -> {new}"
+
+
+def compare(old: Recipe, new: Recipe) -> list[Change]:
+    before, after = dict(_settings(old)), dict(_settings(new))
+    if (old.rig is None) != (new.rig is None):
+        # One change: a study by hand never said how long its trials were.
+        before, after = (
+            {key: value for key, value in side.items() if key == "rig.driver" or key[:4] != "rig."}
+            for side in (before, after)
+        )
+    keys = dict.fromkeys([*before, *after])
+    return [Change(k, before.get(k), after.get(k)) for k in keys if before.get(k) != after.get(k)]
+
+
+def _settings(recipe: Recipe) -> Iterator[tuple[str, Any]]:
+    """Every key with its value in effect, so that writing out a default is no change."""
+    yield "parameters", sorted(recipe.parameters)
+    yield "parameters.order", list(recipe.parameters)
+    yield "constraints.order", list(recipe.constraints) if len(recipe.constraints) > 1 else None
+    for table in ("parameters", "objective", "signals", "limits", "constraints", "stop", "workers"):
+        yield from _flatten(table, getattr(recipe, table))
+    yield from _flatten("optimizer", recipe.options)
+    yield "optimizer.method", recipe.optimizer.method
+    yield "optimizer.seed", recipe.optimizer.seed
+    yield from _flatten("rig", recipe.rig or {})
+
+
+def _flatten(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if hasattr(value, "model_dump"):
+        value = value.model_dump(mode="json", by_alias=True)
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _flatten(f"{key}.{name}", item)
+    else:
+        yield key, value
+
+
+def adopt(ledger: Ledger, recipe: Recipe, accept: bool) -> list[Change]:
+    store = ledger.store
+    changes = compare(ledger.recipe, recipe)
+    effects = {change.effect for change in changes}
+    begun = bool(store.trials("status IN ('done', 'tripped', 'void')", last=1))
+    if begun:
+        _refuse(ledger, recipe, changes, Effect.NEW_SEARCH if accept else Effect.HARMLESS)
+    store.log("recipe changed", changes=[str(change) for change in changes])
+    afresh = Effect.NEW_SEARCH in effects
+    if afresh and not begun:
+        # Nothing was measured, and an old start must not outlive its correction.
+        for table in ("trial_rows", "queue", "rigs"):
+            store.execute(f"DELETE FROM {table}")
+    ledger.set_recipe(recipe)
+    if afresh:
+        ledger.new_method()
+        ledger.relearn()
+    if _withdraw_unfit(ledger) or afresh:
+        store.execute("DELETE FROM undo_points")
+    ledger.save()
+    return changes
+
+
+def _refuse(ledger: Ledger, recipe: Recipe, changes: list[Change], allowed: Effect) -> None:
+    worst = max((change.effect for change in changes), default=Effect.HARMLESS)
+    if worst <= allowed:
+        return
+    floor = Effect.INCOMPARABLE if worst == Effect.INCOMPARABLE else Effect.DOUBTFUL
+    listed = "".join(f"\n  {change}" for change in changes if change.effect >= floor)
+    if worst == Effect.INCOMPARABLE:
+        raise InputError(
+            f"{recipe.source}: new costs would not compare with those in "
+            f"{ledger.database.path}:{listed}\nUndo the edit to go on, or copy the recipe to a new "
+            "name to begin a new study; `hilopt best` gives good start values for it"
+        )
+    raise InputError(
+        f"{recipe.source} has changed since its trials were measured:{listed}\n"
+        "Repeat the command with --accept-changes to go on with all trials as a head start, "
+        "or undo the edit"
+    )
+
+
+def _withdraw_unfit(ledger: Ledger) -> bool:
+    """Drop waiting values that can no longer be set. True if a trial was among them."""
+    store, space = ledger.store, ledger.recipe.space
+    for number, params in store.execute("SELECT id, params FROM queue").fetchall():
+        if not space.holds(json.loads(params)):
+            store.execute("DELETE FROM queue WHERE id = ?", (number,))
+            store.log("unqueued", params=json.loads(params))
+    withdrawn = [trial for trial in store.pending() if not space.holds(trial.params)]
+    for trial in withdrawn:
+        void = replace(trial, status="void", reason="the changed recipe does not allow its values")
+        store.put(void)
+        store.log("amended", trial.id, before=vars(trial), after=vars(void))
+        ledger.method.tell(ledger.observation(void))
+    return bool(withdrawn)

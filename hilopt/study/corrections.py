@@ -1,0 +1,106 @@
+"""Amending a result, and taking the last change back."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+
+from hilopt.errors import InputError
+from hilopt.study.ledger import Ledger
+from hilopt.study.results import Result, text
+from hilopt.study.store import Store, params_json, to_json
+from hilopt.study.trial import DEFAULT_WORKER, Trial
+
+UNDO_DEPTH = 50
+
+
+def mark_undo(store: Store, trial: Trial | None) -> None:
+    """Remember the saved state, and the trial that is about to change."""
+    added = store.execute(
+        "INSERT INTO undo_points (last_trial, trial, trace, state) "
+        "SELECT ?, ?, ?, state FROM progress",
+        (store.last_id(), trial and to_json(vars(trial)), trial and store.trace_id(trial.id)),
+    )
+    store.execute("DELETE FROM undo_points WHERE id <= ?", ((added.lastrowid or 0) - UNDO_DEPTH,))
+
+
+def amend(ledger: Ledger, trial_id: int, result: Result, void: str | None) -> Trial:
+    store = ledger.store
+    before = store.trial(trial_id)
+    if before.status == "pending":
+        raise InputError(f"trial {trial_id} has no result yet; tell it one, or tell it as skipped")
+    after = _amended(ledger, before, result, void)
+    if after == before and result.trace is None:
+        return before
+    mark_undo(store, before)
+    store.put(after)
+    if result.trace is not None:
+        store.add_trace(trial_id, result.trace)
+    store.log("amended", trial_id, before=vars(before), after=vars(after))
+    if replace(after, note=before.note) != before:
+        ledger.relearn()
+        ledger.save()
+    return after
+
+
+def _amended(ledger: Ledger, before: Trial, result: Result, void: str | None) -> Trial:
+    recipe = ledger.recipe
+    has_result = result.measured or result.tripped is not None
+    if void is not None:
+        if has_result:
+            raise InputError("a void trial has no result; give one or the other")
+        reason = text(void, "the reason") or None
+        return replace(result.annotated(before, recipe), status="void", reason=reason)
+    if not has_result:
+        if not result.params and result.note is None:
+            raise InputError("nothing to amend: give a cost, metrics, a trace, values or a note")
+        return result.annotated(before, recipe)
+    if result.trace is None and result.tripped is None and before.status != "tripped":
+        # One figure is corrected; the others stand, and so does a cost that was told directly.
+        metrics = {**before.metrics, **(result.metrics or {})}
+        told = recipe.objective.cost is None and "cost" not in (result.metrics or {})
+        cost = before.cost if told and result.cost is None else result.cost
+        result = replace(result, cost=cost, metrics=metrics)
+    return result.applied_to(before, recipe)
+
+
+def undo(ledger: Ledger, require_idle: Callable[[str], None]) -> Trial | None:
+    store = ledger.store
+    point = store.execute("SELECT * FROM undo_points ORDER BY id DESC LIMIT 1").fetchone()
+    if point is None:
+        raise InputError(
+            f"nothing to undo: undo reaches back {UNDO_DEPTH} results, and not past a change "
+            "of bounds or method. `hilopt amend` corrects any result"
+        )
+    restored = Trial(**json.loads(point["trial"])) if point["trial"] else None
+    worker = restored.worker if restored else DEFAULT_WORKER
+    require_idle(worker)
+    # Another worker may be measuring its trial now, so that one stays.
+    later = store.trials(
+        "id > ? AND (source = 'imported' OR worker = ?)", point["last_trial"], worker
+    )
+    for trial in reversed(later):
+        _withdraw(store, trial)
+    store.log(
+        "undone",
+        restored and restored.id,
+        before=restored and vars(store.trial(restored.id)),
+        after=restored and vars(restored),
+        withdrawn=[vars(trial) for trial in later],
+    )
+    if restored:
+        store.put(restored)
+        store.link_trace(restored.id, point["trace"])
+    store.execute("DELETE FROM undo_points WHERE id = ?", (point["id"],))
+    ledger.restore_method(point["state"])
+    ledger.recount()
+    ledger.save()
+    return restored
+
+
+def _withdraw(store: Store, trial: Trial) -> None:
+    store.delete(trial.id)
+    if trial.source == "queued":
+        store.execute(
+            "INSERT INTO queue SELECT coalesce(min(id), 1) - 1, ?, ? FROM queue",
+            (params_json(trial.params), trial.note),
+        )

@@ -1,0 +1,170 @@
+"""The connection to a study file: durable transactions, and failures in plain words."""
+
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from json import JSONDecodeError
+from pathlib import Path
+
+from hilopt.errors import InputError, StorageError
+from hilopt.study import schema
+from hilopt.study.network import on_network_drive
+
+BUSY_SECONDS = 30.0
+# Checking a larger file on every command would slow ask and tell; `run` and `check` always do.
+ALWAYS_CHECKED_BYTES = 1_000_000
+
+_DAMAGED = (
+    "the file is damaged, and was left as it is; go back to a copy, or save what is "
+    'readable with `sqlite3 FILE ".recover"`'
+)
+_CAUSES = {
+    "FULL": "the disk is full; free some space and repeat the command",
+    "IOERR": "the disk refused a read or write (full, over quota or unplugged); "
+    "mend that and repeat the command",
+    "READONLY": "the file or its folder is read-only; make it writable, or work on a copy",
+    "CANTOPEN": "cannot be opened; check that its folder exists, has room and may be written",
+    "BUSY": "another program holds a write lock; in a database viewer, save or discard the edits",
+    "NOTADB": "not a hilopt study (not an SQLite file); it was left as it is",
+    "CORRUPT": _DAMAGED,
+}
+
+
+class Database:
+    def __init__(self, path: Path, *, create: bool = False, read_only: bool = False) -> None:
+        self.path = path
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a recipe (.toml) or a study file (.db)")
+        if not create and not path.exists():
+            raise InputError(f"{path}: no such study; a recipe makes one on first use")
+        with self._explained():
+            self.connection = _connect(path.resolve(), create, read_only)
+        try:
+            with self._explained():
+                self._prepare(create, read_only)
+        except BaseException:
+            self.close()
+            raise
+
+    def _prepare(self, create: bool, read_only: bool) -> None:
+        version = self._format()
+        if version == 0 and not create:
+            raise StorageError(f"{self.path} holds no study yet; name its recipe instead")
+        if self.path.stat().st_size <= ALWAYS_CHECKED_BYTES:
+            self.check()
+        if not read_only:
+            self._choose_journal()
+        if 0 < version < len(schema.MIGRATIONS):
+            with self.writing():
+                schema.migrate(self.connection)
+
+    def _format(self) -> int:
+        owner, version, tables = self.connection.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if owner != schema.APPLICATION_ID and (owner or version or tables):
+            raise StorageError(
+                f"{self.path}: not a hilopt study but another program's database; "
+                "it was left as it is. Use another name for the study"
+            )
+        if version > len(schema.MIGRATIONS):
+            raise StorageError(
+                f"{self.path}: written by a newer hilopt (format {version}; this one reads up to "
+                f"{len(schema.MIGRATIONS)}) and left as it is. Upgrade hilopt"
+            )
+        return int(version)
+
+    def _choose_journal(self) -> None:
+        if not _writable(self.path):
+            return
+        remote = on_network_drive(self.path.resolve().parent)
+        self.connection.execute(f"PRAGMA synchronous = {'EXTRA' if remote else 'FULL'}")
+        self.connection.execute("PRAGMA fullfsync = ON")  # macOS does not flush without it
+        deadline = time.monotonic() + BUSY_SECONDS
+        while True:
+            try:
+                self.connection.execute(f"PRAGMA journal_mode = {'DELETE' if remote else 'WAL'}")
+                return
+            except sqlite3.OperationalError as error:
+                # A change of journal ignores the busy time-out when clients start together.
+                if _code(error) != "BUSY" or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.01)
+
+    def check(self) -> None:
+        with self._explained():
+            if self.connection.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+                raise StorageError(f"{self.path}: {_DAMAGED}")
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """One consistent view of the file. It blocks no writer."""
+        if self.connection.in_transaction:
+            yield
+            return
+        with self._explained():
+            self.connection.execute("BEGIN")
+            try:
+                yield
+            finally:
+                self.connection.rollback()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """All or nothing, and on the disk before it returns."""
+        with self._explained():
+            try:
+                self.connection.execute("BEGIN IMMEDIATE")
+                yield
+                self.connection.commit()
+            finally:
+                self.connection.rollback()
+        # So that a plain copy of the file holds everything. The commit stands even if this fails.
+        with suppress(sqlite3.OperationalError):
+            self.connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.ProgrammingError:
+            raise
+        except sqlite3.DatabaseError as error:
+            cause = _CAUSES.get(_code(error), f"{error}: {_DAMAGED}")
+            raise StorageError(f"{self.path}: {cause}") from error
+        except JSONDecodeError as error:
+            raise StorageError(f"{self.path}: {_DAMAGED}") from error
+
+    def close(self) -> None:
+        self.connection.close()
+
+
+def _code(error: sqlite3.Error) -> str:
+    return getattr(error, "sqlite_errorname", "SQLITE_").split("_")[1]
+
+
+def _writable(path: Path) -> bool:
+    return os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)
+
+
+def _connect(path: Path, create: bool, read_only: bool) -> sqlite3.Connection:
+    query = "mode=ro" if read_only else "mode=rwc" if create else "mode=rw"
+    if path.exists() and not _writable(path) and not Path(f"{path}-wal").exists():
+        # Even reading makes side files, which cannot be made here or would stay read-only.
+        query = "mode=ro&immutable=1"
+    # SQLite takes no host in a URI, so a Windows share goes into the path.
+    uri = path.as_uri().replace(
+        "file://", "file:////" if path.drive.startswith("\\") else "file://"
+    )
+    connection = sqlite3.connect(
+        f"{uri}?{query}",
+        uri=True,
+        timeout=BUSY_SECONDS,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+    connection.row_factory = sqlite3.Row
+    return connection

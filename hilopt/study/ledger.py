@@ -1,0 +1,165 @@
+"""A study's recipe, method and totals, kept in step with the file across transactions.
+
+Other processes may write between two calls. A revision number in the file says when what is held
+in memory is stale.
+"""
+
+import json
+import math
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from hilopt.errors import StorageError
+from hilopt.methods import method_class
+from hilopt.methods.base import Method, Observation
+from hilopt.recipe import Recipe
+from hilopt.study import schema
+from hilopt.study.database import Database
+from hilopt.study.store import Store, now, to_json
+from hilopt.study.tally import Tally
+from hilopt.study.trial import Trial
+
+
+class Ledger:
+    recipe: Recipe
+    tally: Tally
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self.store = Store(database.connection)
+        self._revision: int | None = None
+        self._recipe_id: int | None = None
+        self._method: Method[Any, Any] | None = None
+        self._turn = threading.RLock()  # threads share one connection
+
+    def begin(self, recipe: Recipe) -> None:
+        """Make the study, unless another client just did."""
+        if self.store.value("PRAGMA user_version"):
+            return
+        with self.database.writing():
+            if self.store.value("PRAGMA user_version"):
+                return
+            schema.migrate(self.database.connection)
+            self.store.execute("INSERT INTO progress (id, revision) VALUES (1, 0)")
+            self._revision, self.tally = 0, Tally()
+            self.set_recipe(recipe)
+            self.new_method()
+            self.store.log("created")
+            self.save()
+
+    @contextmanager
+    def reading(self) -> Iterator[Store]:
+        with self._turn, self.database.reading():
+            self._refresh()
+            yield self.store
+
+    @contextmanager
+    def writing(self) -> Iterator[Store]:
+        with self._turn:
+            try:
+                with self.database.writing():
+                    self._refresh()
+                    yield self.store
+            except BaseException:
+                # Memory may have moved on from what was rolled back.
+                self._revision = self._recipe_id = None
+                raise
+
+    def _refresh(self) -> None:
+        row = self.store.execute("SELECT revision, recipe, tally FROM progress").fetchone()
+        if row["recipe"] != self._recipe_id:
+            self._hold(row["recipe"], self._stored_recipe(row["recipe"]))
+        if row["revision"] != self._revision:
+            self._method, self.tally = None, Tally(**json.loads(row["tally"]))
+            self._revision = row["revision"]
+
+    def _stored_recipe(self, recipe_id: int) -> Recipe:
+        row = self.store.execute("SELECT * FROM recipes WHERE id = ?", (recipe_id,)).fetchone()
+        folder = (self._home / row["folder"]).resolve()
+        return Recipe.build(json.loads(row["data"]), row["text"], row["source"], folder)
+
+    def _hold(self, recipe_id: int | None, recipe: Recipe) -> None:
+        self.recipe, self._recipe_id, self._method = recipe, recipe_id, None
+        self.store.parameters = list(recipe.parameters)
+
+    @property
+    def _home(self) -> Path:
+        return self.database.path.resolve().parent
+
+    def set_recipe(self, recipe: Recipe) -> None:
+        # Relative, so that a folder with both the study and its recipe can be moved.
+        same_drive = recipe.folder.drive == self._home.drive
+        folder = os.path.relpath(recipe.folder, self._home) if same_drive else str(recipe.folder)
+        added = self.store.execute(
+            "INSERT INTO recipes (at, source, folder, text, data) VALUES (?, ?, ?, ?, ?)",
+            (now(), Path(recipe.source).name, folder, recipe.text, json.dumps(recipe.data)),
+        )
+        self._hold(added.lastrowid, recipe)
+        self.store.write_view()
+
+    @property
+    def method(self) -> Method[Any, Any]:
+        return self._method or self.restore_method(self.store.value("SELECT state FROM progress"))
+
+    def new_method(self) -> None:
+        kind = method_class(self.recipe.optimizer.method)
+        self._method = kind(self.recipe.problem, self.recipe.options)
+
+    def restore_method(self, saved: str) -> Method[Any, Any]:
+        kind = method_class(self.recipe.optimizer.method)
+        newest = kind.state_type.model_fields["version"].default
+        try:
+            state = kind.state_type.model_validate_json(saved)
+        except (ValidationError, KeyError, TypeError):
+            state = None
+        if state is None or state.version > newest:
+            raise StorageError(
+                f"{self.database.path}: the method's state is damaged or from a newer hilopt; "
+                "upgrade, or export the trials and import them into a new study"
+            )
+        self._method = kind(self.recipe.problem, self.recipe.options, state)
+        return self._method
+
+    def save(self) -> None:
+        self._revision = (self._revision or 0) + 1
+        self.store.execute(
+            "UPDATE progress SET revision = ?, recipe = ?, tally = ?, state = ?",
+            (
+                self._revision,
+                self._recipe_id,
+                to_json(vars(self.tally)),
+                self.method.state.model_dump_json(),
+            ),
+        )
+
+    def observation(self, trial: Trial) -> Observation:
+        recipe = self.recipe
+        cost = trial.cost if trial.status == "done" else None
+        constrained = {name: trial.metrics.get(name, math.nan) for name in recipe.constraints}
+        return Observation(
+            trial=trial.id,
+            point=recipe.space.point(trial.params),
+            cost=None if cost is None else recipe.sign * cost,
+            tripped=trial.status == "tripped",
+            constrained=tuple(constrained.values()),
+            feasible=not any(recipe.constraints[n].breach(n, v) for n, v in constrained.items()),
+            imported=trial.source == "imported",
+        )
+
+    def recount(self) -> list[Observation]:
+        """Work the totals out afresh; returns every valid result, in the order told."""
+        results = self.store.trials("status IN ('done', 'tripped')")
+        history = [self.observation(t) for t in sorted(results, key=lambda t: t.told_at or "")]
+        self.tally = Tally(seconds=self.tally.seconds, clock=self.tally.clock)
+        for observation in history:
+            self.tally.count(observation)
+        return history
+
+    def relearn(self) -> None:
+        self.method.relearn(self.recount())

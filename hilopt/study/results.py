@@ -1,0 +1,138 @@
+"""Checking and scoring what is told, before anything is stored."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hilopt.errors import InputError, did_you_mean
+from hilopt.measure.numbers import NotFinite
+from hilopt.measure.trace import Trace
+from hilopt.recipe import Recipe
+from hilopt.recipe.parameter import fixed
+from hilopt.study.trial import Status, Trial
+
+MAX_TEXT = 10_000
+MAX_NAME = 200
+MAX_MAGNITUDE = 1e100  # methods square costs and sum them
+NOT_FINITE_CURE = "if the values made the plant unstable, tell the trial as tripped (--tripped WHY)"
+
+
+@dataclass(frozen=True)
+class Result:
+    cost: float | None = None
+    metrics: Mapping[str, float] | None = None
+    trace: Trace | None = None
+    tripped: str | None = None
+    skip: bool = False
+    params: Mapping[str, float] | None = None
+    note: str | None = None
+
+    @property
+    def measured(self) -> bool:
+        return self.cost is not None or bool(self.metrics) or self.trace is not None
+
+    def applied_to(self, trial: Trial, recipe: Recipe) -> Trial:
+        """The trial with this result in it."""
+        metrics = {name(k, "a metric"): number(v, k) for k, v in (self.metrics or {}).items()}
+        cost = None if self.cost is None else number(self.cost, "the cost")
+        status, reason = self._outcome(recipe, metrics)
+        if status == "done":
+            score = recipe.scorer.score(cost, metrics, self.trace)
+            cost, metrics = number(score.cost, "the cost"), score.metrics
+        return replace(
+            self.annotated(trial, recipe),
+            status=status,
+            cost=cost if status == "done" else None,
+            metrics=metrics,
+            reason=reason,
+        )
+
+    def annotated(self, trial: Trial, recipe: Recipe) -> Trial:
+        return replace(
+            trial,
+            params={**trial.params, **values(self.params or {}, recipe)},
+            note=trial.note if self.note is None else text(self.note, "the note"),
+        )
+
+    def _outcome(self, recipe: Recipe, metrics: Mapping[str, float]) -> tuple[Status, str | None]:
+        if self.skip:
+            if self.measured or self.tripped is not None:
+                raise InputError("a skipped trial has no result; give one or the other")
+            return "skipped", None
+        if self.tripped is not None:
+            if self.cost is not None:
+                raise InputError("a tripped trial has no cost; give one or the other")
+            return "tripped", text(self.tripped, "the reason for the trip") or "tripped"
+        if not self.measured:
+            raise InputError("no result: give a cost, metrics or a trace, or tell a trip or a skip")
+        reason = breach(recipe, metrics, self.trace)
+        return ("tripped", reason) if reason else ("done", None)
+
+
+def breach(recipe: Recipe, metrics: Mapping[str, float], trace: Trace | None) -> str | None:
+    """The first limit that a recorded response or a told metric breaks."""
+    found: list[tuple[float, str]] = []
+    for signal, allowed in recipe.limits.items():
+        if signal in metrics:
+            if reason := allowed.breach(signal, metrics[signal]):
+                return reason
+        elif trace is not None:
+            samples = trace.signals.get(signal)
+            if samples is None or np.isnan(samples).all():
+                raise InputError(
+                    f"the trace has no signal {signal!r}, which [limits] watches; "
+                    f"{did_you_mean(signal, trace.signals)}"
+                )
+            low, high = allowed.ends
+            for index in np.flatnonzero((samples < low) | (samples > high))[:1]:
+                moment = trace.time[index]
+                found.append((moment, f"{allowed.breach(signal, samples[index])} at {moment:g} s"))
+    return min(found)[1] if found else None
+
+
+def number(value: Any, what: str) -> float:
+    try:
+        if isinstance(value, str | bytes):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be a number, not {value!r:.60}") from None
+    if not math.isfinite(result) or abs(result) > MAX_MAGNITUDE:
+        raise NotFinite(f"{what} is {result:g}, which cannot be stored; {NOT_FINITE_CURE}")
+    return result
+
+
+def text(value: Any, what: str, limit: int = MAX_TEXT) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{what} must be text, not {value!r:.60}")
+    if len(value) > limit:
+        raise InputError(f"{what} is longer than {limit:,} characters")
+    return value.encode(errors="replace").decode()  # a shell can pass bytes that are no UTF-8
+
+
+def name(value: Any, what: str) -> str:
+    checked = text(value, f"the name of {what}", MAX_NAME)
+    if not checked.strip() or not checked.isprintable():
+        raise InputError(f"{checked!r} cannot be the name of {what}; use printable text")
+    return checked
+
+
+def values(given: Mapping[str, Any], recipe: Recipe, outside: bool = False) -> dict[str, float]:
+    """Values that somebody set or wants set, by known names and within bounds."""
+    checked: dict[str, float] = {}
+    for key, raw in given.items():
+        if (p := recipe.parameters.get(key)) is None:
+            raise InputError(f"unknown parameter {key!r}; {did_you_mean(key, recipe.parameters)}")
+        try:
+            value = number(raw, key) + 0.0
+        except NotFinite:
+            raise InputError(f"{key} must be a finite number, not {raw}") from None
+        if not p.low <= value <= p.high and (not outside or (p.log and value <= 0)):
+            raise InputError(f"{key}: {p.fault(value)}")
+        if p.integer and value % 1:
+            raise InputError(f"{key}: {fixed(value)} is not a whole number")
+        checked[key] = int(value) if p.integer else value
+    return checked

@@ -1,0 +1,57 @@
+"""What a runner writes down as it goes, so that the next one can pick up after a crash."""
+
+import time
+from collections.abc import Mapping
+
+from hilopt.study import turns
+from hilopt.study.ledger import Ledger
+from hilopt.study.results import Result
+from hilopt.study.trial import Trial
+
+
+class RigRecord:
+    def __init__(self, ledger: Ledger, worker: str) -> None:
+        self._ledger = ledger
+        self._worker = worker
+
+    def log(self, kind: str, trial: int | None = None, /, **detail: object) -> None:
+        with self._ledger.writing() as store:
+            store.log(kind, trial, worker=self._worker, **detail)
+
+    def run_began(self) -> None:
+        self._ledger.database.check()
+        with self._ledger.writing() as store:
+            self._ledger.tally.clock = time.time()  # a break between runs spends no `stop.time`
+            self._ledger.save()
+            store.log("run began", worker=self._worker)
+
+    def last_values(self) -> dict[str, float]:
+        """What this rig was last sent, or was last set to by hand; at first, the start."""
+        with self._ledger.reading() as store:
+            return store.applied(self._worker) or self._ledger.recipe.space.start
+
+    def sending(self, params: Mapping[str, float]) -> None:
+        """Noted before the write, so the device holds these values or those one step earlier."""
+        with self._ledger.writing() as store:
+            store.set_applied(self._worker, params)
+
+    def tell(self, trial_id: int, result: Result) -> Trial:
+        with self._ledger.writing():
+            return turns.tell(self._ledger, trial_id, result, by_runner=True)
+
+    def last_tripped(self) -> bool:
+        with self._ledger.reading() as store:
+            where = "worker = ? AND status IN ('done', 'tripped') AND source != 'imported'"
+            return any(t.status == "tripped" for t in store.trials(where, self._worker, last=1))
+
+    def deaths(self, trial_id: int) -> int:
+        """How many attempts at this trial began and never ended."""
+        with self._ledger.reading() as store:
+            return store.value("SELECT open_attempts FROM trial_rows WHERE id = ?", trial_id) or 0
+
+    def count_attempt(self, trial_id: int, change: int) -> None:
+        with self._ledger.writing() as store:
+            store.execute(
+                "UPDATE trial_rows SET open_attempts = coalesce(open_attempts, 0) + ? WHERE id = ?",
+                (change, trial_id),
+            )

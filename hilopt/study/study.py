@@ -1,0 +1,243 @@
+"""The Study: what programs and the command line use."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Self, get_args
+
+from hilopt.errors import Conflict, InputError
+from hilopt.measure.trace import Trace
+from hilopt.recipe import Recipe, RecipeLike, load_recipe
+from hilopt.recipe.space import DIGITS
+from hilopt.study import changes, corrections, merging, results, runners, turns
+from hilopt.study.best import best
+from hilopt.study.database import Database
+from hilopt.study.ledger import Ledger
+from hilopt.study.results import Result
+from hilopt.study.store import params_json
+from hilopt.study.trial import DEFAULT_WORKER, Best, Event, Progress, Status, Trial
+
+FilePath = str | os.PathLike[str]
+
+
+class Study:
+    """A tuning in one SQLite file. Every change is on the disk before its call returns.
+
+    with Study.create("rig.db", "rig.toml") as study:
+        while (trial := study.ask()) is not None:
+            study.tell(trial.id, measure(**trial.params))
+        print(study.best().params)
+    """
+
+    def __init__(self, database: Database) -> None:
+        self.path = database.path
+        self.ledger = Ledger(database)
+        self._own_seats: set[str] = set()
+
+    @classmethod
+    def create(cls, path: FilePath, recipe: RecipeLike, *, accept_changes: bool = False) -> Self:
+        """Begin a study from a recipe file or dict. If it exists already, resume it."""
+        recipe = load_recipe(recipe)
+        study = cls(Database(Path(path), create=True))
+        try:
+            study.ledger.begin(recipe)
+            study.adopt(recipe, accept_changes=accept_changes)
+        except BaseException:
+            study.close()
+            raise
+        return study
+
+    @classmethod
+    def open(cls, path: FilePath, *, read_only: bool = False) -> Self:
+        """Resume a study with the recipe stored in it."""
+        return cls(Database(Path(path), read_only=read_only))
+
+    def close(self) -> None:
+        self.ledger.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def recipe(self) -> Recipe:
+        with self.ledger.reading():
+            return self.ledger.recipe
+
+    def adopt(self, recipe: RecipeLike, *, accept_changes: bool = False) -> list[str]:
+        """Take up an edited recipe, and return what changed.
+
+        New bounds or another method need `accept_changes`. What would make old costs
+        incomparable is refused.
+        """
+        recipe, held = load_recipe(recipe), self.recipe
+        same = (recipe.data, recipe.text, recipe.folder) == (held.data, held.text, held.folder)
+        if same and list(recipe.parameters) == list(held.parameters):
+            return []
+        with self.ledger.writing():
+            return [str(change) for change in changes.adopt(self.ledger, recipe, accept_changes)]
+
+    def ask(self, worker: str = DEFAULT_WORKER, *, digits: int = DIGITS) -> Trial | None:
+        """The worker's pending trial, or else a new one rounded to `digits`.
+
+        None if the study is finished or waits for other workers; `status` tells which.
+        """
+        worker = results.name(worker, "a worker")
+        with self.ledger.writing():
+            return turns.ask(self.ledger, worker, digits)
+
+    def tell(
+        self,
+        trial_id: int,
+        cost: float | None = None,
+        *,
+        metrics: Mapping[str, float] | None = None,
+        trace: Trace | FilePath | None = None,
+        tripped: str | None = None,
+        skip: bool = False,
+        params: Mapping[str, float] | None = None,
+        note: str | None = None,
+    ) -> Trial:
+        """Record a result; `params` holds values really set that differ from those asked.
+
+        The same result again changes nothing. A different one raises Conflict.
+        """
+        result = Result(cost, metrics, self._trace(trace, tripped), tripped, skip, params, note)
+        with self.ledger.writing():
+            return turns.tell(self.ledger, trial_id, result)
+
+    def amend(
+        self,
+        trial_id: int,
+        cost: float | None = None,
+        *,
+        metrics: Mapping[str, float] | None = None,
+        trace: Trace | FilePath | None = None,
+        tripped: str | None = None,
+        void: str | None = None,
+        params: Mapping[str, float] | None = None,
+        note: str | None = None,
+    ) -> Trial:
+        """Correct a result, or withdraw it with `void="why"`. The log keeps both versions."""
+        result = Result(cost, metrics, self._trace(trace, tripped), tripped, False, params, note)
+        with self.ledger.writing():
+            return corrections.amend(self.ledger, trial_id, result, void)
+
+    def _trace(self, trace: Trace | FilePath | None, tripped: str | None) -> Trace | None:
+        if trace is None or isinstance(trace, Trace):
+            return trace
+        from hilopt.measure.trace_file import read_trace
+
+        recipe = self.recipe
+        needed = () if tripped is not None else {*recipe.scorer.signals, *recipe.limits}
+        return read_trace(Path(trace), recipe.scorer.roles, needed)
+
+    def undo(self) -> Trial | None:
+        """Take back the last tell, amendment or import, and the ask that followed it.
+
+        Returns the trial as it is again, or None for an import.
+        """
+        with self.ledger.writing():
+            return corrections.undo(self.ledger, self._require_idle)
+
+    def queue(self, params: Mapping[str, float], *, note: str | None = None) -> dict[str, float]:
+        """Have these values asked next. Those left out are the recommended ones, or the start."""
+        with self.ledger.writing() as store:
+            space, advice = self.ledger.recipe.space, self.ledger.method.recommend()
+            base = space.params(advice.point) if advice else space.start
+            point = {**base, **results.values(params, self.ledger.recipe)}
+            for name, value in point.items():
+                if fault := space.fault(name, value):
+                    raise InputError(f"{name}: {fault}")
+            note = note and results.text(note, "the note")
+            store.execute(
+                "INSERT INTO queue (params, note) VALUES (?, ?)", (params_json(point), note)
+            )
+            store.log("queued", params=point)
+            return point
+
+    def hand_on(self, trial_id: int, worker: str) -> Trial:
+        """Give a pending trial to another worker, whose next ask returns it."""
+        with self.ledger.writing() as store:
+            trial = store.trial(trial_id)
+            if trial.status != "pending":
+                raise Conflict(f"trial {trial_id} is {trial.status}, so nobody needs to measure it")
+            self._require_idle(trial.worker)
+            store.put(moved := replace(trial, worker=results.name(worker, "a worker")))
+            store.log("handed on", trial_id, before=trial.worker, after=worker)
+            return moved
+
+    def import_trials(
+        self, path: FilePath, *, dry_run: bool = False, outside: bool = False
+    ) -> merging.Imported:
+        """Add earlier results from a file: all or none, and none that the study holds.
+
+        `outside` admits values beyond the bounds; methods learn from them and never ask them.
+        """
+        from hilopt.study.importing import read_records
+
+        records = read_records(Path(path), self.recipe)
+        with self.ledger.reading() if dry_run else self.ledger.writing():
+            imported = merging.plan(self.ledger, records, outside)
+            if not dry_run:
+                merging.commit(self.ledger, imported, Path(path).name)
+            return imported
+
+    def best(self) -> Best:
+        """The recommendation. Raises NothingYet before the first cost."""
+        with self.ledger.reading():
+            return best(self.ledger)
+
+    def trial(self, trial_id: int) -> Trial:
+        with self.ledger.reading() as store:
+            return store.trial(trial_id)
+
+    def trials(self) -> list[Trial]:
+        with self.ledger.reading() as store:
+            return store.trials()
+
+    def trace(self, trial_id: int) -> Trace | None:
+        with self.ledger.reading() as store:
+            return store.trace(store.trial(trial_id).id)
+
+    def events(self, *, routine: bool = True) -> list[Event]:
+        """The log; with `routine=False`, without asks, tells and device chatter."""
+        with self.ledger.reading() as store:
+            return store.events(routine)
+
+    def status(self) -> Progress:
+        with self.ledger.reading() as store:
+            recipe, tally = self.ledger.recipe, self.ledger.tally
+            return Progress(
+                method=recipe.optimizer.method,
+                counts={**dict.fromkeys(get_args(Status), 0), **store.counts()},
+                spent=tally.spent,
+                budget=recipe.stop.trials,
+                seconds=tally.seconds,
+                finished=turns.finished(self.ledger),
+                pending=store.pending(),
+                queued=store.value("SELECT count(*) FROM queue"),
+                running=[owner for _, owner in runners.running(self.path)],
+            )
+
+    @contextmanager
+    def seated(self, worker: str) -> Iterator[runners.Seat]:
+        """Be the worker's only runner."""
+        seat = self._seat(results.name(worker, "a worker"))
+        with seat.claimed(f"the rig of {self.path}", worker, self.path.resolve()):
+            self._own_seats.add(worker)
+            try:
+                yield seat
+            finally:
+                self._own_seats.discard(worker)
+
+    def _seat(self, worker: str) -> runners.Seat:
+        return runners.Seat.named(runners.seats_folder(self.path), worker)
+
+    def _require_idle(self, worker: str) -> None:
+        if worker not in self._own_seats and (owner := self._seat(worker).holder()):
+            raise Conflict(f"first stop the run: {runners.describe(owner)}")
