@@ -56,11 +56,15 @@ class Scorer:
         return frozenset(name for leaf in untold for name in self.terms.signals(leaf))
 
     @cached_property
-    def metric_names(self) -> tuple[str, ...]:
-        """Every metric that the recipe gives a meaning to."""
+    def used_metrics(self) -> tuple[str, ...]:
+        """The metrics in the cost and the constraints."""
         nodes = [self._formula, *self.constraints.values()]
-        used = [leaf.key for node in nodes for leaf in _metrics(node)]
-        return tuple(dict.fromkeys([*self.constraints, *used, *TRACE_METRICS]))
+        return (*self.constraints, *(leaf.key for node in nodes for leaf in _metrics(node)))
+
+    @cached_property
+    def metric_names(self) -> tuple[str, ...]:
+        """Every metric that has a meaning here: those that are used, and the built-in ones."""
+        return tuple(dict.fromkeys([*self.used_metrics, *TRACE_METRICS]))
 
     @property
     def _formula(self) -> Node:

@@ -1,6 +1,7 @@
 """The steps of a setpoint, and how the output answers each."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from hilopt.errors import InputError
 from hilopt.measure.trace import Array
 
-SMALLEST_STEP = 0.05  # of the range that setpoint and output cover together
+SMALLEST_STEP = 0.05  # of the setpoint's range, or of the first error if that is larger
 STEADY_SHARE = 0.1  # the end of a step's window, over which the steady error is averaged
 MAX_STEPS = 10_000
 
@@ -75,29 +76,36 @@ def step_starts(output: Array, setpoint: Array) -> NDArray[np.intp]:
     """The first sample of each step in mid-trace. An edge over several samples is one step."""
     change = np.abs(np.diff(setpoint))
     # A setpoint recorded by a scope is noisy, and most of its changes are that noise.
-    moving = change > 10 * np.quantile(change, 0.5, method="lower")
-    edges = np.diff(moving.astype(np.int8), prepend=0, append=0)
+    noise = 10 * np.quantile(change, 0.5, method="lower")
+    edges = np.diff((change > noise).astype(np.int8), prepend=0, append=0)
     before, after = np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
-    covered = max(output.max(), setpoint.max()) - min(output.min(), setpoint.min())
     size = np.abs(setpoint[after] - setpoint[before])
-    # Next to a large step, or to none at all, a small one is the flicker of a converter.
-    flicker = np.count_nonzero(size <= SMALLEST_STEP * covered) > 2
-    real = size > (SMALLEST_STEP * covered if flicker else 0)
-    return before[real] + 1
+    small = size <= SMALLEST_STEP * max(np.ptp(setpoint), abs(setpoint[0] - output[0]))
+    flicker = small & (small.sum() > 2)  # a converter's last bit
+    starts: NDArray[np.intp] = before[(size > noise) & ~flicker] + 1
+    return starts
 
 
 def find_steps(time: Array, output: Array, setpoint: Array) -> list[Step]:
-    """The setpoint's steps; if it has none, the one from the first output to the setpoint."""
+    """The setpoint's steps, and the one that the trace begins with, if it does."""
     starts = step_starts(output, setpoint).tolist()
     if len(starts) > MAX_STEPS:
         raise InputError(f"the setpoint steps over {MAX_STEPS:,} times; use a metric such as iae")
-    windows = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(time)], strict=False)]
+    windows = [slice(start, stop) for start, stop in pairwise([0, *starts, len(time)])]
+    if starts and not _begins_with_step(output, setpoint, starts[0]):
+        del windows[0]
     # The last samples of a trace often catch the setpoint on its way back to rest.
-    longest = max((w.stop - w.start for w in windows), default=0)
-    lead = slice(0, starts[0] if starts else len(time))
-    if windows and len(time) - starts[-1] < max(2, 0.1 * max(longest, lead.stop)):
-        windows.pop()
-    return [_step(time, output, setpoint, window) for window in windows or [lead]]
+    lengths = [window.stop - window.start for window in windows]
+    if lengths[-1] < 0.1 * max(lengths):
+        del windows[-1]
+    return [_step(time, output, setpoint, window) for window in windows]
+
+
+def _begins_with_step(output: Array, setpoint: Array, end: int) -> bool:
+    """Not if the output only sits at an offset, or jitters about the first setpoint."""
+    error = setpoint[0] - output[0]
+    travelled = np.sign(error) * (output[:end] - output[0])
+    return bool(abs(error) > np.ptp(setpoint) / 4 and travelled.max() > abs(error) / 2)
 
 
 def _step(time: Array, output: Array, setpoint: Array, window: slice) -> Step:

@@ -1,0 +1,209 @@
+"""Named columns of text cells, with the line that each row came from."""
+
+import os
+import re
+from array import array
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilopt.errors import InputError
+from hilopt.measure.tables.files import open_sheets
+from hilopt.measure.tables.header import MAX_LABEL_ROWS, Header, Wanted, find_header, is_data
+from hilopt.measure.tables.headings import key, split_heading
+from hilopt.measure.tables.sheet import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Row, too_large
+
+Cells = NDArray[Any]  # of numpy's compact strings
+
+_BLOCK = 5000
+_COMMENT = re.compile(r"\s*(#|%|//|```|\*\*\*)")
+_NO_NUMBER = re.compile(r"\s*([+-]?(nan|inf)|n/a|#[A-Z/0]+[!?]?)\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    heading: str
+    labels: tuple[str, ...]  # its cells between the heading and the data, where units go
+    cells: Cells
+
+    @property
+    def name(self) -> str:
+        return split_heading(self.heading)[0]
+
+    @property
+    def unit(self) -> str:
+        """From the heading, or else from a row of units."""
+        labels = (split_heading(t)[1] if t[-1:] in (")", "]") else t for t in self.labels)
+        units = [split_heading(self.heading)[1], *labels]
+        return next((unit for unit in units if unit.strip("-–—:= ")), "")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    header: Header
+    columns: list[Column]
+    lines: NDArray[np.intc]
+    widths: NDArray[np.intc]  # how many cells each row had
+
+    @property
+    def source(self) -> str:
+        return self.header.sheet.source
+
+    def place(self, row: int | np.integer[Any]) -> str:
+        return self.header.sheet.place(int(self.lines[row]))
+
+    def find(self, *names: str, taken: Collection[Column | None] = ()) -> Column | None:
+        """The column of the first of these names that has one. Exact spellings come first."""
+        free = [column for column in self.columns if column.heading and column not in taken]
+        for name in names:
+            matches = (
+                [c for c in free if c.heading == name]
+                or [c for c in free if c.name == name]
+                or [c for c in free if key(c.heading) == key(name)]
+                or [c for c in free if key(c.name) == key(name)]
+            )
+            if rival := next((c for c in matches[1:] if (c.cells != matches[0].cells).any()), None):
+                raise InputError(
+                    f"{self.header.sheet.place(self.header.line)}: two columns could be {name!r}: "
+                    f"{matches[0].heading!r} and {rival.heading!r}; rename one"
+                )
+            if matches:
+                return matches[0]
+        return None
+
+
+def read_table(
+    path: str | os.PathLike[str], wanted: Sequence[Wanted], max_rows: int = MAX_ROWS
+) -> Table:
+    """The table under the row that names the `wanted` columns. It has at least one row."""
+    header = find_header(open_sheets(path, max_rows), wanted, os.fspath(path))
+    sheet = header.sheet
+    if len(header.headings) > MAX_COLUMNS:
+        raise too_large(sheet.source, MAX_COLUMNS, "columns")
+    rows = sheet.rows(header.line)
+    next(rows)
+    labels, first = _labels(header, rows)
+    blocks, lines, widths = _gather(header, _data_rows(header, chain([first], rows)), max_rows)
+    columns = [
+        Column(
+            heading,
+            tuple(row[index].strip() for row in labels if index < len(row)),
+            np.concatenate([block[:, index] for block in blocks]),
+        )
+        for index, heading in enumerate(header.headings)
+    ]
+    table = Table(header, columns, lines, widths)
+    _refuse_split_numbers(table)
+    return table
+
+
+def as_cells(texts: list[str] | list[list[str]]) -> Cells:
+    return np.array(texts, dtype=np.dtypes.StringDType())
+
+
+def _wanted_cells(header: Header, cells: list[str]) -> list[str]:
+    return [cells[c] for columns in header.found.values() for c in columns if c < len(cells)]
+
+
+def _holds_data(header: Header, cells: list[str]) -> bool:
+    return any(is_data(cell) or _NO_NUMBER.fullmatch(cell) for cell in _wanted_cells(header, cells))
+
+
+def _is_blank_or_comment(header: Header, cells: list[str]) -> bool:
+    if not any(map(str.strip, _wanted_cells(header, cells))):
+        return True
+    if not _COMMENT.match(cells[0]):
+        return False
+    if not _holds_data(header, cells):
+        return True
+    # A note in the first column may begin with `#` too, and `#DIV/0!` is a spreadsheet's.
+    leads = header.sheet.separator == " " or any(0 in found for found in header.found.values())
+    return leads and (cells[0] + " ").startswith(("# ", "% ", "// "))
+
+
+def _labels(header: Header, rows: Iterator[Row]) -> tuple[list[list[str]], Row]:
+    """The rows between the names and the data, and the first row of data."""
+    labels: list[list[str]] = []
+    for line, cells in rows:
+        if _is_blank_or_comment(header, cells):
+            continue
+        if _holds_data(header, cells) or header.line == 0 or len(labels) == MAX_LABEL_ROWS:
+            return labels, (line, cells)
+        labels.append(cells)
+    where = header.sheet.place(header.line)
+    raise InputError(f"{where}: there are no numbers under these column names")
+
+
+def _data_rows(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
+    """Without blank rows, comments, repeats of the names, and closing remarks."""
+    lead = next(iter(header.found.values()))[0]
+    names = [heading for heading in header.headings if heading]
+    remarks: list[Row] = []
+    for row in rows:
+        cells = row[1]
+        plain = len(cells) > lead and cells[lead][:1].isdigit() and cells[0][:1] not in ("#", "%")
+        if not plain:
+            filled = [cell.strip() for cell in cells if cell.strip()]
+            if filled == names or _is_blank_or_comment(header, cells):
+                continue
+            if len(filled) == 1 and len(names) > 1 and not is_data(filled[0]):
+                remarks.append(row)
+                continue
+        if remarks:  # they were not the end, so they are rows like any other
+            yield from remarks
+            remarks.clear()
+        yield row
+
+
+def _gather(
+    header: Header, rows: Iterator[Row], max_rows: int
+) -> tuple[list[Cells], NDArray[np.intc], NDArray[np.intc]]:
+    """Blocks of cells, and the line and width of each row."""
+    width, sheet = len(header.headings), header.sheet
+    blocks: list[Cells] = []
+    block: list[list[str]] = []
+    lines, widths = array("i"), array("i")
+    for line, cells in rows:
+        lines.append(line)
+        widths.append(len(cells))
+        if len(cells) != width:
+            if sheet.separator and "".join(cells[width:]).strip():
+                raise _too_wide(header, line, len(cells))
+            cells = cells[:width] + [""] * (width - len(cells))
+        block.append(cells)
+        if len(block) == _BLOCK:
+            blocks.append(as_cells(block))
+            block = []
+            if len(lines) * width > MAX_CELLS:
+                raise too_large(sheet.source, MAX_CELLS, "cells")
+        if len(lines) > max_rows:
+            raise too_large(sheet.source, max_rows, "rows")
+    if not lines:
+        raise InputError(f"{sheet.place(header.line)}: there are no numbers under these names")
+    blocks.append(as_cells(block).reshape(-1, width))
+    return blocks, np.frombuffer(lines, np.intc), np.frombuffer(widths, np.intc)
+
+
+def _refuse_split_numbers(table: Table) -> None:
+    """A decimal comma can push a row into a last column that is blank, and so go unseen."""
+    if table.header.sheet.separator != ",":
+        return
+    for row in np.flatnonzero(table.widths > max(len(table.columns), table.widths.min())):
+        cells = [str(column.cells[row]) for column in table.columns]
+        if any(re.fullmatch(r"[+-]?\d+,\d+", f"{a},{b}") for a, b in pairwise(cells)):
+            raise _too_wide(table.header, int(table.lines[row]), int(table.widths[row]))
+
+
+def _too_wide(header: Header, line: int, width: int) -> InputError:
+    cure = (
+        "a decimal comma may have split a number: write 1.5 for 1,5, and quote text with commas"
+        if header.sheet.separator == ","
+        else "name every column, and quote text that holds the separator"
+    )
+    return InputError(
+        f"{header.sheet.place(line)}: {width} cells under {len(header.headings)} names; {cure}"
+    )

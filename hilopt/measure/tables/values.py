@@ -1,0 +1,123 @@
+"""The numbers in a column. The whole table decides what a comma means."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilopt.errors import InputError
+from hilopt.measure.numbers import read_number, tidy
+from hilopt.measure.tables.sheet import unprotect
+from hilopt.measure.tables.table import Cells, Column, Table, as_cells
+from hilopt.measure.trace import Array
+
+_OTHER = {".": ",", ",": "."}
+_SAMPLE = 500
+_OVERFLOW = (9.9e37, 9.91e37)  # how SCPI instruments write infinity and not-a-number
+# `4.7k` is left to be refused: a prefix alone scales the number and is no unit.
+_WITH_UNIT = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+]?\d+)?\s?(?![kKMGmuµμnp]$)((?:[^\W\d]|[%°/])+)")
+
+
+@dataclass(frozen=True)
+class Values:
+    numbers: Array  # NaN where the cell is blank or holds no finite number
+    unit: str
+
+
+class NumberReader:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        return {mark for c in self.table.columns for mark in _evidence(c.cells)[0]}
+
+    def read(self, column: Column, strict: bool, cure: str = "") -> Values:
+        """If `strict`, a cell that is neither blank nor a finite number is an error."""
+        cells = np.strings.strip(column.cells)
+        filled = np.flatnonzero(cells != "")
+        cells, unit = _without_unit(cells[filled])
+        numbers = np.full(len(column.cells), np.nan)
+        if strict or any(_either_way(cell) is not None for cell in _sample(cells)):
+            numbers[filled] = self._convert(cells)
+        numbers[np.isinf(numbers) | np.isin(np.abs(numbers), _OVERFLOW)] = np.nan
+        if strict and (bad := filled[np.isnan(numbers[filled])]).size:
+            raise self._refusal(column, int(bad[0]), cure)
+        return Values(numbers, unit or column.unit)
+
+    def _convert(self, cells: Cells) -> Array:
+        decimals, thousands = _evidence(cells)
+        has_commas = _holding(cells, ",").any()
+        # Which mark is the decimal one in a number such as 1,500, by the mark that it holds.
+        meaning = {mark: _OTHER[mark] for mark in thousands - decimals}
+        decimal = "," if (decimals or self._table_marks) == {","} else "."
+        meaning.setdefault(decimal, decimal)
+        mark = "," if has_commas else "."
+        mixed = has_commas and _holding(cells, ".").any()
+        if meaning.get(mark) == mark and not mixed and not _holding(cells, "_").any():
+            with suppress(ValueError):
+                return (np.strings.replace(cells, ",", ".") if has_commas else cells).astype(float)
+        return np.array([_number(cell, meaning) for cell in cells.tolist()], dtype=float)
+
+    def _refusal(self, column: Column, row: int, cure: str) -> InputError:
+        cell = str(column.cells[row]).strip()
+        start = f"{self.table.place(row)}: {cell[:40]!r} under {column.heading!r}"
+        point, comma = read_number(cell, "."), read_number(cell, ",")
+        if point and comma and abs(point) < 1e6 and abs(comma) < 1e6:
+            small, large = sorted([point, comma], key=abs)
+            return InputError(
+                f"{start} is ambiguous, as the mark may be for decimals or thousands; "
+                f"write {small:g} or {large:g}, with one decimal mark throughout the file"
+            )
+        what = "a number" if _either_way(cell) is None else "a finite reading"
+        return InputError(f"{start} is not {what}; {cure or 'correct it or delete the row'}")
+
+
+def _holding(cells: Cells, mark: str) -> NDArray[np.bool_]:
+    return np.strings.find(cells, mark) >= 0
+
+
+def _sample(cells: Cells) -> list[str]:
+    sample: list[str] = cells[:: 1 + len(cells) // _SAMPLE].tolist()
+    return sample
+
+
+def _either_way(cell: str) -> float | None:
+    value = read_number(cell, ".")
+    return read_number(cell, ",") if value is None else value
+
+
+def _evidence(cells: Cells) -> tuple[set[str], set[str]]:
+    """The marks that some cell can only be using for decimals, and those for thousands."""
+    decimals, thousands = set(), set()
+    for mark, other in _OTHER.items():
+        for cell in _sample(cells[_holding(cells, mark)]):
+            as_decimal, as_thousands = read_number(cell, mark), read_number(cell, other)
+            if as_decimal is not None and as_thousands is None:
+                decimals.add(mark)
+            elif as_decimal is None and as_thousands is not None:
+                thousands.add(mark)
+    return decimals, thousands
+
+
+def _number(cell: str, meaning: dict[str, str]) -> float:
+    cell = unprotect(cell)
+    point, comma = read_number(cell, "."), read_number(cell, ",")
+    if point is None or comma is None or point == comma:
+        value = comma if point is None else point
+    else:
+        value = {".": point, ",": comma}.get(meaning.get("," if "," in tidy(cell) else ".", ""))
+    return math.nan if value is None else value
+
+
+def _without_unit(cells: Cells) -> tuple[Cells, str]:
+    """A unit typed beside every number, as in `12 %`, is the column's unit."""
+    match = _WITH_UNIT.fullmatch(str(cells[0])[:100]) if len(cells) else None
+    if not match or match[1] in "eE" or not np.strings.endswith(cells, match[1]).all():
+        return cells, ""
+    bare = [cell.removesuffix(match[1]).strip() for cell in cells.tolist()]
+    return as_cells(bare), match[1]

@@ -1,0 +1,108 @@
+"""The time of a recorded trace, in seconds, however the file gives it."""
+
+import re
+from collections.abc import Collection
+from fractions import Fraction
+
+import numpy as np
+
+from hilopt.errors import InputError
+from hilopt.measure.numbers import parse_number
+from hilopt.measure.tables.header import Wanted
+from hilopt.measure.tables.headings import key, seconds_in, split_heading
+from hilopt.measure.tables.table import Column, Table
+from hilopt.measure.tables.timestamps import elapsed, is_timestamp
+from hilopt.measure.tables.values import NumberReader
+from hilopt.measure.trace import Array
+
+# In the order of preference, where a file has several.
+_NAMES = (
+    *("time", "t", "elapsed time", "elapsed", "relative time", "zeit", "temps", "tiempo", "tempo"),
+    *("x-axis", "x_value", "seconds", "second", "sec", "millis", "ms", "micros"),
+    *("timestamp", "datetime", "date/time", "date"),
+)
+_SCOPE_NAMES = ("x", "source")  # Rigol's and Siglent's: the row below must confirm them
+_STATED_UNIT = re.compile(r"\b(?:(?:horizontal|time|x)[ _-]?units?\W+|(?:time|t) in )(\w+)", re.I)
+_CURE = 'name the time column in the recipe with [signals] time = "NAME"'
+
+
+def wanted_time(name: str) -> Wanted:
+    """A name of the user's own is taken at its word; a usual one stands for all of them."""
+    return Wanted(name, _NAMES + _SCOPE_NAMES if _is_usual(name) else (), _CURE)
+
+
+def _is_usual(name: str) -> bool:
+    return key(name) in map(key, _NAMES)
+
+
+def find_time(table: Table, name: str, taken: Collection[Column | None]) -> Column:
+    # Unless the recipe's own spelling is there, `Time` goes before `T`, which may be a temperature.
+    exact = any(name in (column.heading, column.name) for column in table.columns)
+    if column := table.find(*([name] if exact or not _is_usual(name) else _NAMES), taken=taken):
+        return column
+    column = table.find(*_SCOPE_NAMES, taken=taken)
+    if column and (seconds_in(column.unit) or table.find("Increment")):
+        return column
+    raise InputError(f"{table.header.sheet.place(table.header.line)}: no time column; {_CURE}")
+
+
+def read_time(table: Table, column: Column, reader: NumberReader) -> Array:
+    if any(map(is_timestamp, column.cells[:2].tolist())):
+        return elapsed(column.cells.tolist(), table.place)
+    values = reader.read(column, strict=True)
+    blank = np.flatnonzero(np.isnan(values.numbers))
+    if len(blank) == len(values.numbers) and (interval := _setting(table, "Delta_X")):
+        return np.arange(len(blank)) * _number(table, interval)  # LabVIEW without X values
+    if blank.size:
+        raise InputError(f"{table.place(blank[0])}: no time; fill it in or delete the row")
+    increment = table.find("Increment")
+    if increment and increment.labels and not seconds_in(values.unit):
+        return values.numbers * _number(table, increment.labels[0])  # Rigol numbers its samples
+    size = _unit(table, column, values.unit) or _plain_seconds(table, column, values.numbers)
+    with np.errstate(over="ignore"):
+        return values.numbers * size.numerator / size.denominator
+
+
+def _unit(table: Table, column: Column, unit: str) -> Fraction | None:
+    if not unit or (_is_usual(unit) and not seconds_in(unit)):
+        return _implied_unit(table, column)
+    if size := seconds_in(unit):
+        return size
+    raise InputError(
+        f"{table.header.sheet.place(table.header.line)}: {unit[:40]!r} under {column.heading!r} "
+        f"is no unit of time; write s, ms, us, ns, min or h, or {_CURE}"
+    )
+
+
+def _implied_unit(table: Table, column: Column) -> Fraction | None:
+    """From a name such as `millis`, the cell above the name, or a line of the preamble."""
+    preamble = [cells for _, cells in table.header.preamble]
+    index = table.columns.index(column)
+    above = preamble[-1][index] if preamble and len(preamble[-1]) == len(table.columns) else ""
+    stated = _STATED_UNIT.findall("\n".join(" ".join(cells) for cells in preamble))
+    candidates = [column.heading, split_heading(above.strip())[1] or above, *stated]
+    return next(filter(None, map(seconds_in, candidates)), None)
+
+
+def _plain_seconds(table: Table, column: Column, numbers: Array) -> Fraction:
+    """No unit means seconds, unless the numbers look like a calendar's."""
+    dated = "date" in key(column.heading) or "stamp" in key(column.heading)
+    serial_days = dated and 30_000 < numbers[0] < 80_000 and np.ptp(numbers) < 2
+    if serial_days or numbers[0] > 1e11:
+        raise InputError(
+            f"{table.place(0)}: the time {column.cells[0]} does not look like seconds; put its "
+            f"unit in the heading, as in '{column.heading} ({'d' if serial_days else 'ms'})'"
+        )
+    return Fraction(1)
+
+
+def _setting(table: Table, name: str) -> str | None:
+    rows = (cells for _, cells in table.header.preamble)
+    return next((cells[1] for cells in rows if cells[0] == name and len(cells) > 1), None)
+
+
+def _number(table: Table, text: str) -> float:
+    try:
+        return parse_number(text)
+    except InputError as error:
+        raise InputError(f"{table.source}: the sample interval {error}") from None

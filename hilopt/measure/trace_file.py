@@ -1,0 +1,128 @@
+"""A trace from a file that a scope, a logger, a spreadsheet or `hilopt export` wrote."""
+
+import os
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from hilopt.errors import InputError
+from hilopt.measure.tables.header import Wanted
+from hilopt.measure.tables.headings import conversion
+from hilopt.measure.tables.table import Column, Table, read_table
+from hilopt.measure.tables.values import NumberReader, Values
+from hilopt.measure.terms import Roles, missing_signal_cure
+from hilopt.measure.text import ILLEGIBLE
+from hilopt.measure.time_column import find_time, read_time, wanted_time
+from hilopt.measure.trace import Array, Trace
+
+TRIAL_COLUMN = "trial"  # leads an export of traces
+_CURE = "correct it, or leave the cell blank; if the plant went unstable, tell it with --tripped"
+
+
+def read_trace(path: str | os.PathLike[str], roles: Roles, needed: Collection[str]) -> Trace:
+    """Every column of numbers. The `needed` ones must be there, and hold nothing else."""
+    required = sorted(set(needed) - {roles.time})
+    names = list(dict.fromkeys([*required, roles.setpoint, roles.output, roles.input]))
+    wanted = [Wanted(n, cure=missing_signal_cure(n, roles) * (n in required)) for n in names]
+    table = _whole_rows(read_table(path, [wanted_time(roles.time), *wanted]))
+    time_column, columns = _assign(table, roles, names, required)
+    reader = NumberReader(table)
+    time = read_time(table, time_column, reader)
+    signals = {n: reader.read(c, strict=n in required, cure=_CURE) for n, c in columns.items()}
+    order = _order(table, time)
+    for name in required:
+        _require_coverage(table, columns[name], signals[name].numbers, held=name == roles.setpoint)
+    _match_units(signals, roles)
+    numbers = {name: values.numbers[order] for name, values in signals.items()}
+    return Trace(time[order], {n: x for n, x in numbers.items() if not np.isnan(x).all()})
+
+
+def _whole_rows(table: Table) -> Table:
+    """A row that lacks a cell has its numbers under the wrong names, or was cut off."""
+    usual = min(len(table.columns), int(np.bincount(table.widths).argmax()))
+    while usual > 1 and not table.columns[usual - 1].heading:
+        usual -= 1
+    short = np.flatnonzero(table.widths < usual)
+    if not table.header.sheet.separator or not short.size:
+        return table
+    if short[0] < len(table.lines) - 1:
+        raise InputError(
+            f"{table.place(short[0])}: {table.widths[short[0]]} cells where the other rows have "
+            f"{usual}; complete the row or delete it"
+        )
+    # A logger that is switched off stops in the middle of its last line.
+    columns = [replace(column, cells=column.cells[:-1]) for column in table.columns]
+    return Table(table.header, columns, table.lines[:-1], table.widths[:-1])
+
+
+def _assign(
+    table: Table, roles: Roles, names: list[str], required: list[str]
+) -> tuple[Column, dict[str, Column]]:
+    """The time, and the signals in the file's order, by the recipe's names where it has them."""
+    spelt = {c: n for c in table.columns for n in names if n in (c.heading, c.name)}
+    time = find_time(table, roles.time, [c for c in spelt if c.heading != roles.time])
+    named: dict[Column, str] = {}
+    for name in names:
+        others = [time, *named, *(column for column in spelt if spelt[column] != name)]
+        exact = next((c for c in table.columns if c.heading == name), None)
+        if column := table.find(name, taken=[c for c in others if c is not exact]):
+            named[column] = name
+        elif name in required:
+            cure = missing_signal_cure(name, roles)
+            raise InputError(f"{table.source}: no column {name!r}; {cure}")
+    signals: dict[str, Column] = {}
+    for column in table.columns:
+        if column in named:
+            signals[named[column]] = column
+        elif column is table.columns[0] and column.heading == TRIAL_COLUMN:
+            _require_one_trial(table, column)
+        elif column.heading not in ("", time.heading, roles.time, *names):
+            signals.setdefault(column.heading, column)
+    return time, {name: column for name, column in signals.items() if ILLEGIBLE not in name}
+
+
+def _require_one_trial(table: Table, column: Column) -> None:
+    if (others := np.flatnonzero(column.cells != column.cells[0])).size:
+        raise InputError(
+            f"{table.place(others[0])}: a second trial begins here; give the trace of one trial"
+        )
+
+
+def _order(table: Table, time: Array) -> slice:
+    """Forwards, or backwards for a log that has its newest row first."""
+    if not np.isfinite(time).all() or time.min() == time.max():
+        raise InputError(f"{table.source}: a trace needs samples at two finite times or more")
+    falls = np.flatnonzero(time[1:] < time[:-1])
+    if not falls.size:
+        return slice(None)
+    if len(falls) > 1 and (time[1:] <= time[:-1]).all():
+        return slice(None, None, -1)
+    row = falls[0] + 1
+    raise InputError(
+        f"{table.place(row)}: the time falls from {time[row - 1]:.10g} s to {time[row]:.10g} s; "
+        "keep one recording in a file, in the order of time"
+    )
+
+
+def _require_coverage(table: Table, column: Column, numbers: Array, held: bool) -> None:
+    """Blank cells are fine for a slower signal, but half a recording would halve the cost."""
+    rows = np.flatnonzero(~np.isnan(numbers))
+    if not rows.size:
+        raise InputError(f"{table.source}: the column {column.heading!r} is empty; record it")
+    gaps = np.diff(rows, prepend=-1, append=len(numbers))
+    usual = np.median(np.diff(rows)) if len(rows) > 1 else 1
+    if not held and gaps.max() - 1 > max(len(numbers) / 4, 3 * usual):
+        first = np.concatenate([[-1], rows])[gaps.argmax()] + 1
+        raise InputError(
+            f"{table.place(first)}: {column.heading!r} is blank for {gaps.max() - 1:,} of "
+            f"{len(numbers):,} rows from here; record it again, or delete those rows"
+        )
+
+
+def _match_units(signals: dict[str, Values], roles: Roles) -> None:
+    """Scopes choose V or mV channel by channel, so the setpoint is put into the output's unit."""
+    setpoint, output = signals.get(roles.setpoint), signals.get(roles.output)
+    if setpoint and output and (factor := conversion(setpoint.unit, output.unit)):
+        scaled = setpoint.numbers * factor.numerator / factor.denominator
+        signals[roles.setpoint] = Values(scaled, output.unit)
