@@ -1,0 +1,161 @@
+"""Requests paired with their replies over a link, and the heartbeat that keeps the device on."""
+
+import math
+import secrets
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+
+from hilopt.errors import RigFault
+from hilopt.loop.rig import chatter
+from hilopt_drivers.link import Link
+from hilopt_drivers.wire import codec
+from hilopt_drivers.wire.stream import BACKLOG, Stream
+
+POLL = 0.02  # the longest that the link goes unread, and that one read waits
+BEAT = 0.2  # the longest pause between requests, whatever the device's watchdog allows
+TRIES = 4  # sendings of a request within one time-out
+REMEMBERED = 256  # requests whose replies are still recognised
+
+_ALWAYS_HEARD = ("hello", "safe")  # the requests that a device takes after a restart
+_RESTARTED = "the device restarted; check its power supply and reset line"
+_CURES = {
+    "reset": _RESTARTED,
+    "halted": "the device had gone safe by itself",
+    "range": "narrow the parameter's bounds to the firmware's",
+}
+
+
+class Session:
+    """One opening of the link. Only the heartbeat runs in a thread: it keeps lines unread."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.stream = Stream()
+        self.heard = -math.inf  # when the latest sound line was read
+        # A random start keeps an earlier run's replies from passing as ours.
+        self._sequence = secrets.randbelow(codec.COUNT)
+        self._unanswered: dict[int, str] = {}
+        self._lines: deque[str] = deque(maxlen=BACKLOG)
+        self._turn = threading.RLock()
+        self._sent = -math.inf
+        self._beat = math.inf
+        self._ended = threading.Event()
+
+    def greet(self) -> codec.Greeting:
+        """Wait out a boot, learn what the device is, and begin the heartbeat."""
+        self._send("hello")
+        # Then keep quiet: some boot loaders stay on for as long as bytes arrive.
+        awake = time.monotonic() + self.link.settings.boot
+        while self.heard < 0 and time.monotonic() < awake:
+            self.read(restart_ok=True)
+        greeting = codec.greeting(self.ask("hello"))
+        self._beat = min(greeting.watchdog / 5, self.link.settings.timeout / TRIES, BEAT)
+        threading.Thread(target=self._keep_alive, name="hilopt heartbeat", daemon=True).start()
+        return greeting
+
+    def end(self) -> None:
+        with self._turn:
+            self._ended.set()
+
+    def ask(self, verb: str, *words: str | float, extra_time: float = 0.0) -> str:
+        """The text of the device's `ok`. A request is sent again while there is no reply."""
+        timeout = self.link.settings.timeout
+        # A second `start` would begin the interval on a plant that the first has already moved.
+        pause = math.inf if verb == "start" else timeout / TRIES
+        sent = [self._send(verb, *words)]
+        again, deadline = time.monotonic() + pause, time.monotonic() + timeout + extra_time
+        while time.monotonic() < deadline:
+            reply = self.read(restart_ok=verb in _ALWAYS_HEARD)
+            if reply and reply.sequence in sent:
+                return self._accepted(verb, reply)
+            if time.monotonic() >= again:
+                sent.append(self._send(verb, *words))
+                again = time.monotonic() + pause
+        hint = " (a device with its own commands needs [rig.commands])" if self.heard < 0 else ""
+        raise self.link.silence(f"no reply to `{verb}` in the hilopt protocol{hint}")
+
+    def read(self, *, restart_ok: bool = False) -> codec.Reply | None:
+        """Wait briefly for a line. A reply is returned, and an event goes to `stream`."""
+        with self._turn:
+            self._ping_if_due()
+            line = self._lines.popleft() if self._lines else self.link.receive(POLL)
+        if line is None:
+            return None
+        if (message := codec.decode(line)) is None:
+            chatter.info("%s", line)
+            return None
+        self.heard = time.monotonic()
+        if isinstance(message, codec.Event):
+            self.stream.add(message)
+        elif isinstance(message, codec.Reply):
+            return self._paired(message, restart_ok)
+        elif not restart_ok:
+            raise RigFault(f"{self.link.name}: {_RESTARTED}")
+        return None
+
+    def drop_backlog(self) -> None:
+        """Pass over the events that came while nobody was reading."""
+        for _ in range(len(self._lines)):
+            self.read()
+        while self.stream.take():
+            pass
+
+    def _paired(self, reply: codec.Reply, restart_ok: bool) -> codec.Reply | None:
+        with self._turn:
+            verb = self._unanswered.pop(reply.sequence, None)
+            if verb in ("apply", "start", "safe") and reply.ok:
+                self._forget_before(reply.sequence)
+                self.stream = Stream(reply.sequence, strict=verb == "start")
+        if verb == "ping" and not restart_ok:
+            self._accepted(verb, reply)
+        return reply if verb else None
+
+    def _forget_before(self, sequence: int) -> None:
+        """So that a late reply cannot bring back a stream that has ended."""
+        self._unanswered = {
+            other: verb
+            for other, verb in self._unanswered.items()
+            if (other - sequence) % codec.COUNT < codec.COUNT // 2
+        }
+
+    def _accepted(self, verb: str, reply: codec.Reply) -> str:
+        if reply.ok:
+            return reply.text
+        cure = _CURES.get(reply.text.partition(" ")[0], "check the recipe against the firmware")
+        raise RigFault(f"{self.link.name} refused `{verb}` with {reply.text!r:.80}: {cure}")
+
+    def _send(self, verb: str, *words: str | float) -> int:
+        with self._turn:
+            self._sequence = (self._sequence + 1) % codec.COUNT
+            self._unanswered[self._sequence] = verb
+            self._unanswered.pop((self._sequence - REMEMBERED) % codec.COUNT, None)
+            if verb in _ALWAYS_HEARD:
+                self.link.send("")  # ends any part of a line that noise has left in the device
+            self.link.send(codec.encode(self._sequence, verb, *words))
+            self._sent = time.monotonic()
+            return self._sequence
+
+    def _ping_if_due(self) -> None:
+        if time.monotonic() - self._sent >= self._beat:
+            self._send("ping")
+
+    def _keep_alive(self) -> None:
+        while not self._ended.wait(min(POLL, self._beat)):
+            # A dead link also fails the driver's next call, which is where it can be reported.
+            with suppress(RigFault):
+                self._tend()
+
+    def _tend(self) -> None:
+        # The lock is taken line by line, so that `safe` never waits behind a flood.
+        while self._turn.acquire(blocking=False):
+            try:
+                if self._ended.is_set():
+                    return
+                self._ping_if_due()
+                if (line := self.link.receive(0)) is None:
+                    return
+                self._lines.append(line)
+            finally:
+                self._turn.release()
