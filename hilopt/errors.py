@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+TRIP_CURE = "if the plant went unstable, tell the trial with --tripped REASON (in Python, tripped=)"
+
 
 class HiloptError(Exception):
     """The base of every error that hilopt raises on purpose."""
@@ -17,6 +19,10 @@ class InputError(HiloptError, ValueError):
 
 class StorageError(HiloptError):
     """The study file cannot be read or written. What it held before is intact."""
+
+
+class StudyBusy(StorageError):
+    """Another program holds the study's write lock for longer than any of ours does."""
 
 
 class Conflict(HiloptError):

@@ -93,6 +93,10 @@ class Method(ABC, Generic[OptionsT, StateT]):
         WAITING is an answer only while a trial is pending. An idle answer changes no state.
         """
 
+    def ask_for(self, trial: int, worker: str) -> Array | Idle:
+        """What the study calls. A method that ties points to workers can also wait for one."""
+        return self.ask(trial)
+
     @abstractmethod
     def tell(self, observation: Observation) -> None:
         """Take one result, in any order within a batch."""

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from hilopt.errors import InputError, did_you_mean
 from hilopt.measure.scoring import Scorer
 from hilopt.methods import REGISTRY, method_class
-from hilopt.methods.base import Options, Problem
+from hilopt.methods.base import Method, Options, Problem
 from hilopt.recipe.objective import Objective, Signals, build_scorer
 from hilopt.recipe.parameter import Parameter, exact, fixed
 from hilopt.recipe.rig import RigSection
@@ -179,6 +179,12 @@ class Recipe:
             to_unit=self.space.to_unit,
             constraints=tuple(allowed.ends for allowed in self.constraints.values()),
         )
+
+    def new_method(self) -> Method[Any, Any]:
+        try:
+            return method_class(self.optimizer.method)(self.problem, self.options)
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
 
     @property
     def sign(self) -> int:

@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 
 from hilopt.recipe.section import Count, Number, Section
 
+MAX_WRITES = 100_000
+
 Bound = Annotated[Number, Field(ge=-1e15, le=1e15)]
 Positive = Annotated[Number, Field(gt=0)]
 
@@ -68,8 +70,10 @@ class Parameter(Section):
             raise ValueError("step is wider than the range from low to high; make it smaller")
         if self.grid and self.max_step and self.max_step < self.grid:
             raise ValueError("max_step is below step, so the value could never move; raise it")
-        if self.max_step and (self.high - self.low) / self.max_step > 100_000:
-            raise ValueError("max_step needs over 100,000 writes to cross the range; raise it")
+        if self.max_step and (self.high - self.low) / self.max_step > MAX_WRITES:
+            raise ValueError(
+                f"max_step needs over {MAX_WRITES:,} writes to cross the range; raise it"
+            )
         if self.start is not None and (fault := self.fault(self.start)):
             raise ValueError(f"start: {fault}")
         return self

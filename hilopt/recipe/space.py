@@ -6,8 +6,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 import numpy as np
 
+from hilopt.errors import InputError
 from hilopt.methods.state import Array
-from hilopt.recipe.parameter import Parameter, exact
+from hilopt.recipe.parameter import MAX_WRITES, Parameter, exact, fixed
 
 Params = dict[str, float]
 DIGITS = 6  # the most that survive a device's 32-bit float
@@ -131,6 +132,9 @@ class Space:
 
     def ramp(self, origin: Mapping[str, float], target: Mapping[str, float]) -> list[Params]:
         """The writes from `origin` to `target`, none beyond a `max_step`. The last is `target`."""
+        for name, p in self.parameters.items():
+            if p.max_step and not abs(target[name] - origin[name]) <= 2 * MAX_WRITES * p.max_step:
+                raise InputError(f"{name} is at {origin[name]:g}, too far out to ramp back from")
         steps: list[Params] = []
         while not steps or steps[-1] != target:
             here = steps[-1] if steps else origin
@@ -151,6 +155,10 @@ class Space:
     def _quantum(self, name: str, reach: Decimal) -> Decimal:
         places = 3 - reach.adjusted()
         return Decimal(1).scaleb(-min(places, self._decimals.get(name, places)))
+
+
+def describe(params: Mapping[str, float]) -> str:
+    return " ".join(f"{name}={fixed(value)}" for name, value in params.items())
 
 
 def _typed(parameter: Parameter, value: float) -> float:

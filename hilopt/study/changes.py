@@ -7,8 +7,9 @@ from enum import IntEnum
 from fnmatch import fnmatchcase
 from typing import Any
 
-from hilopt.errors import InputError
+from hilopt.errors import Conflict, InputError
 from hilopt.recipe import Recipe
+from hilopt.study import runners
 from hilopt.study.ledger import Ledger
 
 
@@ -90,19 +91,36 @@ def _flatten(key: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
+def vet(ledger: Ledger, recipe: Recipe, accept: bool) -> list[Change]:
+    """The changes from the study's recipe to this one. Raises if it cannot take them up."""
+    changes = compare(ledger.recipe, recipe)
+    if _begun(ledger):
+        _refuse(ledger, recipe, changes, Effect.NEW_SEARCH if accept else Effect.HARMLESS)
+    if any(change.effect > Effect.HARMLESS for change in changes):
+        for _, owner in runners.running(ledger.database.path):
+            raise Conflict(f"{recipe.source} has changed under a run: {runners.describe(owner)}")
+    return changes
+
+
+def restarts(changes: list[Change]) -> bool:
+    return any(change.effect == Effect.NEW_SEARCH for change in changes)
+
+
+def _begun(ledger: Ledger) -> bool:
+    return bool(ledger.store.trials("status IN ('done', 'tripped', 'void')", last=1))
+
+
 def adopt(ledger: Ledger, recipe: Recipe, accept: bool) -> list[Change]:
     store = ledger.store
-    changes = compare(ledger.recipe, recipe)
-    effects = {change.effect for change in changes}
-    begun = bool(store.trials("status IN ('done', 'tripped', 'void')", last=1))
-    if begun:
-        _refuse(ledger, recipe, changes, Effect.NEW_SEARCH if accept else Effect.HARMLESS)
+    changes = vet(ledger, recipe, accept)
     store.log("recipe changed", changes=[str(change) for change in changes])
-    afresh = Effect.NEW_SEARCH in effects
-    if afresh and not begun:
+    afresh = restarts(changes)
+    if afresh and not _begun(ledger):
         # Nothing was measured, and an old start must not outlive its correction.
-        for table in ("trial_rows", "queue", "rigs"):
-            store.execute(f"DELETE FROM {table}")
+        store.execute("DELETE FROM trial_rows")
+        store.execute("DELETE FROM queue")
+    if recipe.parameters.keys() != ledger.recipe.parameters.keys():
+        store.execute("DELETE FROM rigs")
     ledger.set_recipe(recipe)
     if afresh:
         ledger.new_method()
@@ -127,7 +145,7 @@ def _refuse(ledger: Ledger, recipe: Recipe, changes: list[Change], allowed: Effe
         )
     raise InputError(
         f"{recipe.source} has changed since its trials were measured:{listed}\n"
-        "Repeat the command with --accept-changes to go on with all trials as a head start, "
+        "Give `ask` or `run` --accept-changes to go on with all trials as a head start, "
         "or undo the edit"
     )
 

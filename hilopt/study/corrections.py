@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hilopt.errors import InputError
 from hilopt.study.ledger import Ledger
-from hilopt.study.results import Result, text
+from hilopt.study.results import Result
 from hilopt.study.store import Store, params_json, to_json
 from hilopt.study.trial import DEFAULT_WORKER, Trial
 
@@ -23,7 +23,7 @@ def mark_undo(store: Store, trial: Trial | None) -> None:
     store.execute("DELETE FROM undo_points WHERE id <= ?", ((added.lastrowid or 0) - UNDO_DEPTH,))
 
 
-def amend(ledger: Ledger, trial_id: int, result: Result, void: str | None) -> Trial:
+def amend(ledger: Ledger, trial_id: int, result: Result, void: bool) -> Trial:
     store = ledger.store
     before = store.trial(trial_id)
     if before.status == "pending":
@@ -42,14 +42,13 @@ def amend(ledger: Ledger, trial_id: int, result: Result, void: str | None) -> Tr
     return after
 
 
-def _amended(ledger: Ledger, before: Trial, result: Result, void: str | None) -> Trial:
+def _amended(ledger: Ledger, before: Trial, result: Result, void: bool) -> Trial:
     recipe = ledger.recipe
     has_result = result.measured or result.tripped is not None
-    if void is not None:
+    if void:
         if has_result:
             raise InputError("a void trial has no result; give one or the other")
-        reason = text(void, "the reason") or None
-        return replace(result.annotated(before, recipe), status="void", reason=reason)
+        return replace(result.annotated(before, recipe), status="void")
     if not has_result:
         if not result.params and result.note is None:
             raise InputError("nothing to amend: give a cost, metrics, a trace, values or a note")
@@ -82,7 +81,7 @@ def undo(ledger: Ledger, require_idle: Callable[[str], None]) -> Trial | None:
         _withdraw(store, trial)
     store.log(
         "undone",
-        restored and restored.id,
+        restored.id if restored else None,
         before=restored and vars(store.trial(restored.id)),
         after=restored and vars(restored),
         withdrawn=[vars(trial) for trial in later],

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from json import JSONDecodeError
 from pathlib import Path
 
-from hilopt.errors import InputError, StorageError
+from hilopt.errors import InputError, StorageError, StudyBusy
 from hilopt.study import schema
 from hilopt.study.network import on_network_drive
 
@@ -32,13 +32,17 @@ _CAUSES = {
 }
 
 
+class NoStudy(InputError):
+    """The file is missing, or nothing has been committed to it yet."""
+
+
 class Database:
     def __init__(self, path: Path, *, create: bool = False, read_only: bool = False) -> None:
         self.path = path
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a recipe (.toml) or a study file (.db)")
         if not create and not path.exists():
-            raise InputError(f"{path}: no such study; a recipe makes one on first use")
+            raise NoStudy(f"{path}: no such study; a recipe makes one on first use")
         with self._explained():
             self.connection = _connect(path.resolve(), create, read_only)
         try:
@@ -51,7 +55,7 @@ class Database:
     def _prepare(self, create: bool, read_only: bool) -> None:
         version = self._format()
         if version == 0 and not create:
-            raise StorageError(f"{self.path} holds no study yet; name its recipe instead")
+            raise NoStudy(f"{self.path} holds no study yet; name its recipe instead")
         if self.path.stat().st_size <= ALWAYS_CHECKED_BYTES:
             self.check()
         if not read_only:
@@ -94,6 +98,14 @@ class Database:
                     raise
                 time.sleep(0.01)
 
+    @contextmanager
+    def waiting_at_most(self, seconds: float) -> Iterator[None]:
+        self.connection.execute(f"PRAGMA busy_timeout = {seconds * 1000:.0f}")
+        try:
+            yield
+        finally:
+            self.connection.execute(f"PRAGMA busy_timeout = {BUSY_SECONDS * 1000:.0f}")
+
     def check(self) -> None:
         with self._explained():
             if self.connection.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
@@ -134,7 +146,8 @@ class Database:
             raise
         except sqlite3.DatabaseError as error:
             cause = _CAUSES.get(_code(error), f"{error}: {_DAMAGED}")
-            raise StorageError(f"{self.path}: {cause}") from error
+            kind = StudyBusy if _code(error) == "BUSY" else StorageError
+            raise kind(f"{self.path}: {cause}") from error
         except JSONDecodeError as error:
             raise StorageError(f"{self.path}: {_DAMAGED}") from error
 

@@ -53,6 +53,10 @@ class Ledger:
             self.store.log("created")
             self.save()
 
+    def load(self) -> Recipe:
+        with self.reading():
+            return self.recipe
+
     @contextmanager
     def reading(self) -> Iterator[Store]:
         with self._turn, self.database.reading():
@@ -108,8 +112,7 @@ class Ledger:
         return self._method or self.restore_method(self.store.value("SELECT state FROM progress"))
 
     def new_method(self) -> None:
-        kind = method_class(self.recipe.optimizer.method)
-        self._method = kind(self.recipe.problem, self.recipe.options)
+        self._method = self.recipe.new_method()
 
     def restore_method(self, saved: str) -> Method[Any, Any]:
         kind = method_class(self.recipe.optimizer.method)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hilopt.errors import InputError, did_you_mean
+from hilopt.errors import TRIP_CURE, InputError, did_you_mean
 from hilopt.measure.numbers import NotFinite
 from hilopt.measure.trace import Trace
 from hilopt.recipe import Recipe
@@ -17,7 +17,6 @@ from hilopt.study.trial import Status, Trial
 MAX_TEXT = 10_000
 MAX_NAME = 200
 MAX_MAGNITUDE = 1e100  # methods square costs and sum them
-NOT_FINITE_CURE = "if the values made the plant unstable, tell the trial as tripped (--tripped WHY)"
 
 
 @dataclass(frozen=True)
@@ -56,6 +55,16 @@ class Result:
             params={**trial.params, **values(self.params or {}, recipe)},
             note=trial.note if self.note is None else text(self.note, "the note"),
         )
+
+    def as_arguments(self, recipe: Recipe) -> list[str]:
+        """What `hilopt tell` takes to record this, less the trace."""
+        trial = self.applied_to(Trial(0, "pending", {}), recipe)
+        outcome = {"skipped": "--skip", "tripped": f"--tripped={trial.reason}"}
+        return [
+            outcome.get(trial.status, repr(trial.cost)),
+            *(f"--metric={key}={value!r}" for key, value in trial.metrics.items()),
+            *(f"--set={key}={value!r}" for key, value in trial.params.items()),
+        ]
 
     def _outcome(self, recipe: Recipe, metrics: Mapping[str, float]) -> tuple[Status, str | None]:
         if self.skip:
@@ -101,7 +110,7 @@ def number(value: Any, what: str) -> float:
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be a number, not {value!r:.60}") from None
     if not math.isfinite(result) or abs(result) > MAX_MAGNITUDE:
-        raise NotFinite(f"{what} is {result:g}, which cannot be stored; {NOT_FINITE_CURE}")
+        raise NotFinite(f"{what} is {result:g}, which cannot be stored; {TRIP_CURE}")
     return result
 
 

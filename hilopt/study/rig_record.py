@@ -8,6 +8,8 @@ from hilopt.study.ledger import Ledger
 from hilopt.study.results import Result
 from hilopt.study.trial import Trial
 
+_MEASURED_HERE = "worker = ? AND source != 'imported' AND status IN ('done', ?)"
+
 
 class RigRecord:
     def __init__(self, ledger: Ledger, worker: str) -> None:
@@ -25,10 +27,24 @@ class RigRecord:
             self._ledger.save()
             store.log("run began", worker=self._worker)
 
-    def last_values(self) -> dict[str, float]:
-        """What this rig was last sent, or was last set to by hand; at first, the start."""
+    def last_sent(self) -> dict[str, float] | None:
+        """The values last written to this rig, or set on it by hand."""
         with self._ledger.reading() as store:
-            return store.applied(self._worker) or self._ledger.recipe.space.start
+            return store.applied(self._worker)
+
+    def last_good(self) -> dict[str, float]:
+        """The latest values that ran a whole trial on this rig; at first, the start."""
+        with self._ledger.reading() as store:
+            space = self._ledger.recipe.space
+            done = store.trials(_MEASURED_HERE, self._worker, "done", last=1)
+            return done[0].params if done and space.holds(done[0].params) else space.start
+
+    def last_trial(self) -> Trial | None:
+        with self._ledger.reading() as store:
+            return next(iter(store.trials(_MEASURED_HERE, self._worker, "tripped", last=1)), None)
+
+    def last_tripped(self) -> bool:
+        return (trial := self.last_trial()) is not None and trial.status == "tripped"
 
     def sending(self, params: Mapping[str, float]) -> None:
         """Noted before the write, so the device holds these values or those one step earlier."""
@@ -36,13 +52,7 @@ class RigRecord:
             store.set_applied(self._worker, params)
 
     def tell(self, trial_id: int, result: Result) -> Trial:
-        with self._ledger.writing():
-            return turns.tell(self._ledger, trial_id, result, by_runner=True)
-
-    def last_tripped(self) -> bool:
-        with self._ledger.reading() as store:
-            where = "worker = ? AND status IN ('done', 'tripped') AND source != 'imported'"
-            return any(t.status == "tripped" for t in store.trials(where, self._worker, last=1))
+        return turns.tell(self._ledger, trial_id, result, by_runner=True)
 
     def deaths(self, trial_id: int) -> int:
         """How many attempts at this trial began and never ended."""

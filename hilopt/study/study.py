@@ -41,18 +41,26 @@ class Study:
         """Begin a study from a recipe file or dict. If it exists already, resume it."""
         recipe = load_recipe(recipe)
         study = cls(Database(Path(path), create=True))
-        try:
+        with study.closed_on_error():
             study.ledger.begin(recipe)
             study.adopt(recipe, accept_changes=accept_changes)
-        except BaseException:
-            study.close()
-            raise
         return study
 
     @classmethod
     def open(cls, path: FilePath, *, read_only: bool = False) -> Self:
         """Resume a study with the recipe stored in it."""
-        return cls(Database(Path(path), read_only=read_only))
+        study = cls(Database(Path(path), read_only=read_only))
+        with study.closed_on_error():
+            study.ledger.load()
+        return study
+
+    @contextmanager
+    def closed_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
         self.ledger.database.close()
@@ -65,8 +73,7 @@ class Study:
 
     @property
     def recipe(self) -> Recipe:
-        with self.ledger.reading():
-            return self.ledger.recipe
+        return self.ledger.load()
 
     def adopt(self, recipe: RecipeLike, *, accept_changes: bool = False) -> list[str]:
         """Take up an edited recipe, and return what changed.
@@ -90,6 +97,12 @@ class Study:
         with self.ledger.writing():
             return turns.ask(self.ledger, worker, digits)
 
+    def steps(self, trial: Trial) -> list[dict[str, float]]:
+        """The settings that lead to a trial's values within each `max_step`, those included."""
+        with self.ledger.reading() as store:
+            space = self.ledger.recipe.space
+            return space.ramp(store.applied(trial.worker) or space.start, trial.params)
+
     def tell(
         self,
         trial_id: int,
@@ -106,9 +119,8 @@ class Study:
 
         The same result again changes nothing. A different one raises Conflict.
         """
-        result = Result(cost, metrics, self._trace(trace, tripped), tripped, skip, params, note)
-        with self.ledger.writing():
-            return turns.tell(self.ledger, trial_id, result)
+        result = self._with_trace(Result(cost, metrics, None, tripped, skip, params, note), trace)
+        return turns.tell(self.ledger, trial_id, result)
 
     def amend(
         self,
@@ -118,23 +130,25 @@ class Study:
         metrics: Mapping[str, float] | None = None,
         trace: Trace | FilePath | None = None,
         tripped: str | None = None,
-        void: str | None = None,
+        void: bool = False,
         params: Mapping[str, float] | None = None,
         note: str | None = None,
     ) -> Trial:
-        """Correct a result, or withdraw it with `void="why"`. The log keeps both versions."""
-        result = Result(cost, metrics, self._trace(trace, tripped), tripped, False, params, note)
+        """Correct a result, or withdraw it with `void`. The log keeps both versions."""
+        result = self._with_trace(Result(cost, metrics, None, tripped, False, params, note), trace)
         with self.ledger.writing():
             return corrections.amend(self.ledger, trial_id, result, void)
 
-    def _trace(self, trace: Trace | FilePath | None, tripped: str | None) -> Trace | None:
-        if trace is None or isinstance(trace, Trace):
-            return trace
-        from hilopt.measure.trace_file import read_trace
+    def _with_trace(self, result: Result, trace: Trace | FilePath | None) -> Result:
+        if trace is None:
+            return result
+        if not isinstance(trace, Trace):
+            from hilopt.measure.trace_file import read_trace
 
-        recipe = self.recipe
-        needed = () if tripped is not None else {*recipe.scorer.signals, *recipe.limits}
-        return read_trace(Path(trace), recipe.scorer.roles, needed)
+            recipe, told = self.recipe, result.metrics or {}
+            needed = recipe.scorer.signals_beside(result.cost, told) | (recipe.limits.keys() - told)
+            trace = read_trace(Path(trace), recipe.scorer.roles, () if result.tripped else needed)
+        return replace(result, trace=trace)
 
     def undo(self) -> Trial | None:
         """Take back the last tell, amendment or import, and the ask that followed it.

@@ -1,16 +1,18 @@
 """The trial life cycle: what one ask and one tell do to the study."""
 
 import json
+import shlex
 import time
 from dataclasses import replace
+from pathlib import Path
 
-from hilopt.errors import Conflict
+from hilopt.errors import Conflict, NothingYet, StorageError
 from hilopt.methods.base import Idle
 from hilopt.study.corrections import mark_undo
 from hilopt.study.ledger import Ledger
 from hilopt.study.results import Result
 from hilopt.study.store import now
-from hilopt.study.trial import Trial
+from hilopt.study.trial import Progress, Trial
 
 
 def ask(ledger: Ledger, worker: str, digits: int) -> Trial | None:
@@ -29,7 +31,7 @@ def ask(ledger: Ledger, worker: str, digits: int) -> Trial | None:
         budget = recipe.stop.trials
         if tally.finished(recipe) or (budget and tally.spent + len(pending) >= budget):
             return None
-        point = ledger.method.ask(trial_id)
+        point = ledger.method.ask_for(trial_id, worker)
         if isinstance(point, Idle):
             tally.converged = point is Idle.CONVERGED
             if tally.converged:
@@ -45,6 +47,20 @@ def ask(ledger: Ledger, worker: str, digits: int) -> Trial | None:
 
 
 def tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool = False) -> Trial:
+    """One transaction. If it cannot be stored, the error carries the result."""
+    recipe = ledger.recipe
+    try:
+        with ledger.writing():
+            return _tell(ledger, trial_id, result, by_runner)
+    except StorageError as error:
+        command = shlex.join(["hilopt", "tell", str(ledger.database.path), str(trial_id)])
+        raise type(error)(
+            f"{error}\nThe result of trial {trial_id} is not stored. Tell it later with:\n"
+            f"  {command} {shlex.join(result.as_arguments(recipe))}"
+        ) from error
+
+
+def _tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool) -> Trial:
     store, tally = ledger.store, ledger.tally
     before = store.trial(trial_id)
     trial = result.applied_to(before, ledger.recipe)
@@ -53,6 +69,8 @@ def tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool = False)
     trial = replace(trial, told_at=now())
     mark_undo(store, before)
     store.put(trial)
+    if by_runner:
+        store.execute("UPDATE trial_rows SET open_attempts = NULL WHERE id = ?", (trial.id,))
     if result.trace is not None:
         store.add_trace(trial.id, result.trace)
     if trial.status != "skipped" and ledger.recipe.space.ramped and not by_runner:
@@ -85,3 +103,15 @@ def finished(ledger: Ledger) -> str | None:
     if reason := ledger.tally.finished(ledger.recipe):
         return reason
     return "the method has converged" if ledger.tally.converged else None
+
+
+def nothing_to_ask(status: Progress, study: Path, worker: str) -> NothingYet:
+    if status.finished:
+        return NothingYet(f"the study is finished: {status.finished}; see `hilopt best`")
+    if not (pending := status.pending):
+        return NothingYet("waiting for other workers to take their turn")
+    trials = ", ".join(f"trial {trial.id} (worker {trial.worker})" for trial in pending[:8])
+    return NothingYet(
+        f"waiting for {trials}. If that worker is gone, run: "
+        f"hilopt hand-on {study} {pending[0].id} --worker {worker}"
+    )

@@ -1,0 +1,3 @@
+from hilopt.cli import main
+
+main()

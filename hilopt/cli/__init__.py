@@ -1,0 +1,16 @@
+"""The `hilopt` command. Commands are thin, and import the library only when they run."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # The matrices are small: more threads only slow them, and take time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console that cannot show °C must not end a run
+            stream.reconfigure(errors="replace")
+    from hilopt.cli.app import build
+
+    # Typer prepares every command that it is given, and only one is going to run.
+    build(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="hilopt")

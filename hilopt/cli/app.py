@@ -1,0 +1,82 @@
+"""The table of commands, and the one place where errors become exit codes."""
+
+import functools
+import importlib
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import hilopt
+from hilopt.cli import output
+from hilopt.errors import HiloptError
+
+INTERRUPTED = 130
+# Help panel, module, and the commands in it.
+COMMANDS = [
+    ("Set up", "setup", "demo init ports check"),
+    ("Tune", "running", "run stop apply"),
+    ("Tune by hand", "turns", "ask tell queue amend undo hand-on"),
+    ("Look", "looking", "best status trials log report watch"),
+    ("Exchange", "exchange", "import export"),
+]
+_TAKE_A_COST = ("tell", "amend")
+
+
+def build(only: str | None = None) -> typer.Typer:
+    """The whole command line; or, if `only` names a command, just that one."""
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    table = [(name, panel, module) for panel, module, names in COMMANDS for name in names.split()]
+    for name, panel, module in [row for row in table if row[0] == only] or table:
+        commands = importlib.import_module(f"hilopt.cli.{module}")
+        app.command(
+            name,
+            rich_help_panel=panel,
+            # Otherwise a cost of -1.5 would be taken for an option.
+            context_settings={"ignore_unknown_options": name in _TAKE_A_COST},
+        )(_guarded(getattr(commands, f"{name.replace('-', '_')}_command")))
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hilopt {hilopt.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Tune real controllers on test rigs: few trials, few trips, nothing lost.
+
+    Try it with `hilopt demo`, then write a recipe with `hilopt init rig.toml`.
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+            sys.stdout.flush()
+            return
+        except HiloptError as error:
+            message, code = str(error), error.exit_code
+        except KeyboardInterrupt as interrupt:
+            message, code = str(interrupt) or "interrupted", INTERRUPTED
+        except BrokenPipeError:
+            message, code = "", INTERRUPTED
+        except OSError as error:
+            message = f"{error.filename or 'output'}: {error.strerror or error}"
+            code = HiloptError.exit_code
+        if message:
+            output.note(f"hilopt: {message}")
+        output.abandon_dead_streams()
+        raise typer.Exit(code)
+
+    return guarded

@@ -1,0 +1,147 @@
+"""`hilopt run` without a rig: the operator sets the values and types each result."""
+
+import re
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hilopt.cli import output, wording
+from hilopt.cli.options import parse_pairs
+from hilopt.errors import InputError, did_you_mean
+from hilopt.loop.interrupts import Interrupts
+from hilopt.measure.numbers import NotFinite, parse_number
+from hilopt.study import Study, results
+from hilopt.study.rig_record import RigRecord
+from hilopt.study.trial import Trial
+from hilopt.study.turns import nothing_to_ask
+
+TYPED_DIGITS = 3
+WORDS = ("trip", "skip", "undo", "quit", "set", "note", "help")
+HELP = """\
+Set the values, measure, then type one of:
+  0.42                 the cost
+  iae=3 overshoot=12   metrics
+  scope/step7.csv      a trace file, to be scored
+  trip [why]           the values broke a limit or went unstable
+  skip                 you will not try these values
+  undo                 take back the last result
+  quit                 stop; the same command resumes
+Before the result, if need be:
+  set kp=2.5           a value really set, if not the one shown
+  note TEXT            a note to keep with the trial"""
+
+
+class Quit(Exception):
+    pass
+
+
+class Prompt:
+    def __init__(self, study: Study, worker: str, show: Callable[[str], None]) -> None:
+        self._study, self._worker, self._show = study, worker, show
+        self._interrupts = Interrupts()
+        self._extras: dict[str, Any] = {}
+
+    def run(self) -> None:
+        if sys.stdin.isatty():
+            with suppress(ImportError):
+                import readline  # noqa: F401  (arrow keys at the prompt)
+        study = self._study
+        with (
+            study.seated(self._worker) as seat,
+            self._interrupts.caught(lambda: seat.stop_request() == "now"),
+            suppress(Quit),
+        ):
+            record = RigRecord(study.ledger, self._worker)
+            record.run_began()
+            output.note(HELP)
+            while not seat.stop_request():
+                if (trial := study.ask(self._worker, digits=TYPED_DIGITS)) is None:
+                    if (status := study.status()).finished:
+                        return
+                    raise nothing_to_ask(status, study.path, self._worker)
+                self._present(trial, record.last_trial())
+                self._converse(trial)
+
+    def _present(self, trial: Trial, last: Trial | None) -> None:
+        recipe, spent = self._study.recipe, self._study.ledger.tally.spent
+        budget = f" ({spent} of {recipe.stop.trials} spent)" if recipe.stop.trials else ""
+        values = wording.settings(recipe, self._study.steps(trial), last.params if last else None)
+        self._show(f"\ntrial {trial.id}{budget}\n{values}")
+
+    def _converse(self, trial: Trial) -> None:
+        self._extras = {}
+        while True:
+            try:
+                if (line := self._read()) and self._take(trial, line):
+                    return
+            except NotFinite as error:
+                cause = str(error).partition(";")[0]
+                output.note(f"{cause}; if the plant went unstable, type: trip")
+            except InputError as error:
+                output.note(f"{error}\nNothing was recorded. Try again, or type: help")
+
+    def _read(self) -> str:
+        try:
+            with self._interrupts.allowed():
+                return input(
+                    "result> " if sys.stdin.isatty() and sys.stdout.isatty() else ""
+                ).strip()
+        except EOFError:
+            raise Quit from None
+        except UnicodeDecodeError:
+            raise InputError("that line is not in the terminal's encoding") from None
+
+    def _take(self, trial: Trial, line: str) -> bool:
+        """Act on one line. True once the trial is dealt with."""
+        word, _, rest = line.partition(" ")
+        match word.lower(), rest.strip():
+            case "quit" | "q" | "exit", "":
+                raise Quit
+            case "help" | "?", "":
+                output.note(HELP)
+            case "undo", "":
+                self._show(wording.undone(self._study.undo()))
+                return True
+            case "set", pairs:
+                values = results.values(_pairs(pairs), self._study.recipe)
+                self._extras["params"] = {**self._extras.get("params", {}), **values}
+            case "note", text:
+                self._extras["note"] = results.text(text, "the note")
+            case "skip", "":
+                return self._tell(trial, skip=True)
+            case "trip" | "tripped", reason:
+                return self._tell(trial, tripped=reason or "told by the operator")
+            case _:
+                return self._tell(trial, **_measurement(line))
+        return False
+
+    def _tell(self, trial: Trial, **result: Any) -> bool:
+        told = self._study.tell(trial.id, **result, **self._extras)
+        self._show(f"recorded: {wording.outcome(told)}")
+        return True
+
+
+def _pairs(text: str) -> dict[str, float]:
+    # A comma between pairs has a space after it; a decimal comma has none.
+    return parse_pairs(re.split(r"[,;]?\s+", re.sub(r"\s*=\s*", "=", text)))
+
+
+def _measurement(line: str) -> dict[str, Any]:
+    try:
+        return {"cost": parse_number(line)}
+    except InputError as error:
+        problem = error
+    # Dropping a file on a terminal quotes its path, or escapes its spaces.
+    for text in (line, line.strip("'\""), line.replace("\\ ", " ")):
+        with suppress(OSError, RuntimeError, ValueError):
+            if (path := Path(text).expanduser()).is_file():
+                return {"trace": path}
+    if "=" in line:
+        return {"metrics": _pairs(line)}
+    if line.isalpha() and not isinstance(problem, NotFinite):
+        raise InputError(f"{line!r} is no number, file or command; {did_you_mean(line, WORDS)}")
+    if re.search(r"[/\\]|\.[A-Za-z]{2,4}\W?$", line):
+        raise InputError(f"{line}: no such file in {Path.cwd()}")
+    raise problem

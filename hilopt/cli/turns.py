@@ -1,0 +1,140 @@
+"""Commands for asking and telling by hand or from a script."""
+
+from typing import Annotated
+
+import typer
+
+from hilopt.cli import options, wording
+from hilopt.cli.opening import open_study, open_to_tune
+from hilopt.cli.options import AsJson, StudyPath, TrialId, parse_cost, parse_pairs
+from hilopt.cli.output import answer
+from hilopt.recipe.space import describe
+from hilopt.study.trial import DEFAULT_WORKER
+from hilopt.study.turns import nothing_to_ask
+
+
+def ask_command(
+    path: StudyPath,
+    worker: options.Worker = DEFAULT_WORKER,
+    accept_changes: options.AcceptChanges = False,
+    as_json: AsJson = False,
+) -> None:
+    """Get the values to try next. Until its result is told, the same trial comes back.
+
+    hilopt ask rig.toml
+    """
+    with open_to_tune(path, accept_changes) as study:
+        if (trial := study.ask(worker)) is None:
+            raise nothing_to_ask(study.status(), path, worker)
+        steps, recipe = study.steps(trial), study.recipe
+    data = {"id": trial.id, "params": trial.params}
+    answer(
+        as_json,
+        {**data, "steps": steps} if recipe.space.ramped else data,
+        f"trial {trial.id}\n{wording.settings(recipe, steps, None)}",
+    )
+
+
+def tell_command(
+    path: StudyPath,
+    trial_id: TrialId,
+    cost: options.Cost = None,
+    metrics: options.Metrics = None,
+    trace: options.TraceFile = None,
+    tripped: options.TripReason = None,
+    skip: Annotated[bool, typer.Option("--skip", help="The values were not tried.")] = False,
+    really_set: options.ReallySet = None,
+    note: options.Note = None,
+    as_json: AsJson = False,
+) -> None:
+    """Record the result of a trial. The same result twice changes nothing.
+
+    hilopt tell rig.toml 1 0.42
+    """
+    with open_study(path) as study:
+        trial = study.tell(
+            trial_id,
+            parse_cost(cost),
+            metrics=parse_pairs(metrics, measured=True),
+            trace=trace,
+            tripped=tripped,
+            skip=skip,
+            params=parse_pairs(really_set),
+            note=note,
+        )
+    answer(as_json, trial.as_dict(), wording.trial_line(trial))
+
+
+def queue_command(
+    path: StudyPath,
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=VALUE]...", help="Those left out are the recommended ones."),
+    ] = None,
+    note: options.Note = None,
+    as_json: AsJson = False,
+) -> None:
+    """Have values of your own tried next.
+
+    hilopt queue rig.toml kp=2.5 ki=0.1
+    """
+    with open_study(path) as study:
+        params = study.queue(parse_pairs(values), note=note)
+    answer(as_json, {"params": params}, f"queued {describe(params)}")
+
+
+def amend_command(
+    path: StudyPath,
+    trial_id: TrialId,
+    cost: options.Cost = None,
+    metrics: options.Metrics = None,
+    trace: options.TraceFile = None,
+    tripped: options.TripReason = None,
+    void: Annotated[
+        bool, typer.Option("--void", help="Withdraw the result; it stays on record.")
+    ] = False,
+    really_set: options.ReallySet = None,
+    note: options.Note = None,
+    as_json: AsJson = False,
+) -> None:
+    """Correct or void any result. The log keeps both versions.
+
+    hilopt amend rig.toml 7 0.24
+    """
+    with open_study(path) as study:
+        trial = study.amend(
+            trial_id,
+            parse_cost(cost),
+            metrics=parse_pairs(metrics, measured=True),
+            trace=trace,
+            tripped=tripped,
+            void=void,
+            params=parse_pairs(really_set),
+            note=note,
+        )
+    answer(as_json, trial.as_dict(), wording.trial_line(trial))
+
+
+def undo_command(path: StudyPath, as_json: AsJson = False) -> None:
+    """Take back the last result, amendment or import, exactly.
+
+    hilopt undo rig.toml
+    """
+    with open_study(path) as study:
+        trial = study.undo()
+    answer(as_json, trial and trial.as_dict(), wording.undone(trial))
+
+
+def hand_on_command(
+    path: StudyPath,
+    trial_id: TrialId,
+    worker: options.Worker = DEFAULT_WORKER,
+    as_json: AsJson = False,
+) -> None:
+    """Give a trial that is stranded on one worker to another.
+
+    hilopt hand-on rig.toml 12 --worker bench2
+    """
+    with open_study(path) as study:
+        trial = study.hand_on(trial_id, worker)
+    answer(as_json, trial.as_dict(), f"trial {trial.id} now waits for worker {trial.worker}")

@@ -1,0 +1,150 @@
+"""Trials, recommendations and progress as text for people."""
+
+from collections.abc import Mapping
+
+from hilopt.cli.output import one_line, table
+from hilopt.recipe import Recipe
+from hilopt.recipe.parameter import fixed
+from hilopt.recipe.space import describe
+from hilopt.study.trial import Best, Progress, Trial
+
+
+def figure(value: float) -> str:
+    return f"{value:.5g}"
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return (
+        f"{hours} h {minutes} min"
+        if hours
+        else f"{minutes} min {rest} s"
+        if minutes
+        else f"{rest} s"
+    )
+
+
+def outcome(trial: Trial) -> str:
+    if trial.status == "done" and trial.cost is not None:
+        return f"cost {figure(trial.cost)}"
+    return f"{trial.status}: {one_line(trial.reason)}" if trial.reason else trial.status
+
+
+def trial_line(trial: Trial) -> str:
+    return f"trial {trial.id}  {describe(trial.params)}  {outcome(trial)}"
+
+
+def with_unit(recipe: Recipe, name: str, value: float) -> str:
+    return f"{fixed(value)} {recipe.parameters[name].unit}".rstrip()
+
+
+def settings(
+    recipe: Recipe, steps: list[dict[str, float]], previous: Mapping[str, float] | None
+) -> str:
+    """What to set, how it differs from the last trial, and the way there."""
+    rows = [
+        [
+            name,
+            "=",
+            with_unit(recipe, name, value),
+            _change(value, previous[name]) if previous else "",
+        ]
+        for name, value in steps[-1].items()
+    ]
+    lines = [table(rows, "  ")]
+    if len(steps) > 1:
+        lines.append("Go there in steps, and watch the plant after each:")
+        lines += [f"  {number}. {describe(step)}" for number, step in enumerate(steps, 1)]
+    return "\n".join(lines)
+
+
+def _change(value: float, previous: float) -> str:
+    if value == previous:
+        return "(unchanged)"
+    return f"({value - previous:+.6g}, was {fixed(previous)})"
+
+
+def recommendation(recipe: Recipe, best: Best) -> str:
+    rows = [["", "start", "tuned"]]
+    for name, value in best.params.items():
+        spread = f" ± {best.spread[name]:.2g}" if best.spread else ""
+        start = with_unit(recipe, name, recipe.space.start[name])
+        rows.append([name, start, with_unit(recipe, name, value) + spread])
+    start_cost = "unknown" if best.start_cost is None else figure(best.start_cost)
+    rows.append(["cost", start_cost, figure(best.cost)])
+    return "\n".join([table(rows), _confidence(best), *(f"Warning: {w}." for w in best.warnings)])
+
+
+def _confidence(best: Best) -> str:
+    parts = []
+    if best.gain is not None:
+        direction = "better" if best.gain >= 0 else "worse"
+        parts.append(f"An estimated {abs(best.gain):.1%} {direction} than the start.")
+    if best.interval:
+        low, high = map(figure, best.interval)
+        parts.append(f"The true cost lies between {low} and {high} (90% interval).")
+    times = {0: "have not been measured", 1: "were measured once"}
+    parts.append(
+        f"These values {times.get(best.measured, f'were measured {best.measured} times')}."
+    )
+    return "\n".join(parts)
+
+
+def progress(status: Progress) -> str:
+    counts = ", ".join(f"{n} {name}" for name, n in status.counts.items() if n) or "none yet"
+    state = "running" if status.running else "idle"
+    rows = [
+        ["state", f"finished: {status.finished}" if status.finished else state],
+        ["method", status.method],
+        ["trials", counts],
+        [
+            "spent",
+            f"{status.spent} of {status.budget or 'no set number'}, in {duration(status.seconds)}",
+        ],
+        *(
+            ["pending", f"{trial_line(t).removesuffix('pending')}(worker {t.worker})"]
+            for t in status.pending
+        ),
+        *(
+            ["runner", f"worker {r.get('worker')}, process {r.get('pid')} on {r.get('host')}"]
+            for r in status.running
+        ),
+    ]
+    if status.queued:
+        rows.append(["queued", str(status.queued)])
+    return table(rows)
+
+
+def trials_table(recipe: Recipe, trials: list[Trial]) -> str:
+    constrained = list(recipe.constraints)
+    rows = [["id", "status", *recipe.parameters, "cost", *constrained, ""]]
+    for trial in trials:
+        figures = [trial.cost, *map(trial.metrics.get, constrained)]
+        rows.append(
+            [
+                str(trial.id),
+                trial.status,
+                *map(fixed, trial.params.values()),
+                *("" if value is None else f"{value:.10g}" for value in figures),
+                one_line("; ".join(filter(None, [trial.reason, trial.note]))),
+            ]
+        )
+    return table(rows)
+
+
+def undone(trial: Trial | None) -> str:
+    return f"undone; back to: {trial_line(trial)}" if trial else "the import is undone"
+
+
+def outline(recipe: Recipe) -> str:
+    rows = [
+        [
+            name,
+            f"{fixed(p.low)} to {with_unit(recipe, name, p.high)}",
+            f"start {fixed(recipe.space.start[name])}",
+        ]
+        for name, p in recipe.parameters.items()
+    ]
+    heading = f"The recipe is valid: {recipe.objective.goal} with {recipe.optimizer.method}."
+    return f"{heading}\n{table(rows, '  ')}"

@@ -1,0 +1,173 @@
+"""One attempt at a trial: ramp, apply, settle, sample."""
+
+from collections.abc import Callable, Generator, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hilopt.errors import InputError, RigFault, Tripped
+from hilopt.loop import suspend
+from hilopt.loop.monitor import Monitor
+from hilopt.loop.readiness import await_ready
+from hilopt.loop.rig import Measurement, Reading
+from hilopt.loop.station import Station
+from hilopt.measure.trace import Trace
+from hilopt.recipe.section import Range
+from hilopt.recipe.space import Params, describe
+from hilopt.study.results import Result
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a ramp begins, and whom to tell before each of its writes."""
+
+    sent: Params | None  # last written, as far as the record knows
+    good: Params  # last seen to run well
+    sending: Callable[[Params], None]
+
+
+class Attempt:
+    def __init__(self, station: Station, limits: Mapping[str, Range]) -> None:
+        self._station = station
+        self._limits = limits
+        self._settings = station.settings
+        self._monitor = self._new_monitor()
+        self._phase = ""
+
+    def _new_monitor(self) -> Monitor:
+        return Monitor(self._limits, self._settings, self._station.recipe.signals.time)
+
+    def run(self, params: Params, origin: Origin) -> Result:
+        """A measurement or a trip. After a trip the safe commands have been sent."""
+        mark = suspend.seconds_asleep()
+        try:
+            self._bring_to(params, origin)
+            self._phase = " while settling"
+            self._start()
+            if self._settings.settle:
+                self._watch(self._settings.settle)
+            self._phase = ""
+            result = self._measure()
+        except Tripped as trip:
+            self._station.try_safe()
+            return Result(tripped=f"{trip}{self._phase}"[:1000], trace=self._monitor.trace())
+        suspend.require_awake_since(mark)
+        return result
+
+    def _bring_to(self, params: Params, origin: Origin) -> None:
+        station, space = self._station, self._station.recipe.space
+        if not space.ramped:
+            station.apply(params)
+            return
+        was_safe = not station.running
+        *way, _ = space.ramp(self._foothold(origin), params)
+        for step in way:
+            self._phase = f" while ramping, at {describe(step)}"
+            self._write(step, origin)
+            self._start()
+            self.dwell()
+        if way and was_safe and self._settings.between == "safe":
+            # Every trial begins from rest, however far it had to ramp.
+            station.make_safe()
+            await_ready(station, self._settings.rest)
+        self._write(params, origin)
+
+    def _foothold(self, origin: Origin) -> Mapping[str, float]:
+        """Values that run well and are on the device, or that it is taken to hold at first."""
+        station, space = self._station, self._station.recipe.space
+        if station.running and station.values:
+            return station.values
+        if here := station.values or self._read_back():
+            way = [] if here == origin.good else space.ramp(here, origin.good)
+        elif origin.sent and origin.sent != origin.good:
+            # A crash may have come between the note and the write, so that write is repeated.
+            way = [origin.sent, *space.ramp(origin.sent, origin.good)]
+        else:
+            way = [origin.good] if origin.sent else []
+        # The way back from values that tripped would trip again, so the plant stays off for it.
+        for step in way:
+            self._write(step, origin)
+            station.make_safe()
+            station.sleep(self._settings.dwell)
+        return origin.good
+
+    def _read_back(self) -> Params | None:
+        with self._station.calling():
+            held = self._station.driver.current() or {}
+        names = self._station.recipe.space.names
+        return {name: held[name] for name in names} if held.keys() >= set(names) else None
+
+    def _write(self, params: Params, origin: Origin) -> None:
+        origin.sending(params)
+        self._station.apply(params)
+
+    def _start(self) -> None:
+        with self._station.calling():
+            self._station.driver.start()
+
+    def dwell(self) -> None:
+        """Until the dwell is over and each limit has been checked under the new values."""
+        waited, unseen = 0.0, set(self._limits)
+        while not waited or unseen:
+            if waited > self._monitor.silence:
+                raise RigFault(f"no {min(unseen)} for {waited:g} s, so its limit cannot be checked")
+            self._watch(self._settings.dwell)
+            waited += self._settings.dwell
+            unseen.intersection_update(self._monitor.unseen)
+
+    def _watch(self, seconds: float) -> None:
+        self._monitor = self._new_monitor()
+        with self._station.calling(seconds):
+            samples = self._station.driver.watch(seconds)
+            if samples is not None:
+                self._consume(samples, seconds)
+                return
+        if self._limits:
+            raise InputError(
+                "this rig cannot be watched outside an interval, so [limits] would go unchecked "
+                "while it settles or ramps; remove rig.settle and max_step, or give it watch()"
+            )
+        self._station.sleep(seconds)
+
+    def _consume(self, items: Iterable[Any], seconds: float) -> Reading:
+        reading, iterator = Reading(), iter(items)
+        try:
+            for item in iterator:
+                if isinstance(item, Reading):
+                    reading = item
+                    continue
+                self._monitor.feed(item)
+                self._station.interrupts.check()  # no signal reaches a loop on another thread
+                self._station.alive(seconds)
+                if self._monitor.elapsed > 2 * seconds + self._settings.interval:
+                    raise RigFault(
+                        f"the samples' time ran {self._monitor.elapsed:g} s on in {seconds:g} s; "
+                        "check that it is in seconds, and that the rig ends the interval"
+                    )
+        finally:
+            if isinstance(iterator, Generator):
+                iterator.close()
+        return reading
+
+    def _measure(self) -> Result:
+        seconds, self._monitor = self._settings.interval, self._new_monitor()
+        with self._station.calling(seconds):
+            reading = self._reading(self._station.driver.measure(seconds), seconds)
+        trace, scorer = reading.trace, self._station.recipe.scorer
+        limited = self._limits.keys() - reading.metrics.keys()
+        if self._monitor.samples or reading == Reading():
+            needed = scorer.signals_beside(reading.cost, reading.metrics) | limited
+            trace = self._monitor.whole_trace(needed)
+        elif limited and trace is None:
+            raise RigFault(f"the rig reported no {min(limited)}, so its limit cannot be checked")
+        return Result(reading.cost, reading.metrics, trace)
+
+    def _reading(self, measured: Measurement, seconds: float) -> Reading:
+        if isinstance(measured, Reading):
+            return measured
+        if isinstance(measured, Trace):
+            return Reading(trace=measured)
+        if isinstance(measured, Mapping):
+            return Reading(metrics=measured)
+        if isinstance(measured, Iterable):
+            return self._consume(measured, seconds)
+        return Reading(cost=measured)

@@ -1,0 +1,131 @@
+"""Judging samples as they arrive, and an interval once it is over.
+
+A broken limit is the fault of the values (Tripped). Whatever keeps a limit from being checked, or
+leaves the interval incomplete, is the fault of the rig (RigFault).
+"""
+
+import math
+import time
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from hilopt.errors import RigFault, Tripped
+from hilopt.loop.rig import Sample
+from hilopt.measure.trace import Array, Trace
+from hilopt.recipe.rig import RigSection
+from hilopt.recipe.section import Range
+
+MAX_SAMPLES = 5_000_000
+_LONGEST_SILENCE = 5.0  # seconds that a limited signal may be absent while others arrive
+
+
+class Monitor:
+    """For one stretch of samples. Signals may take turns, as in one value a line."""
+
+    def __init__(self, limits: Mapping[str, Range], rig: RigSection, time_name: str) -> None:
+        self._limits = [(name, allowed, *allowed.ends) for name, allowed in limits.items()]
+        self._rig = rig
+        self._time_name = time_name
+        self.silence = rig.max_gap or min(rig.interval / 2, _LONGEST_SILENCE)
+        self._began = time.monotonic()
+        self._first = self._last = -math.inf
+        self._seen: dict[str, tuple[float, int]] = {}  # when, and in which sample
+        self._not_numbers: set[str] = set()
+        self.samples: list[dict[str, float]] = []
+
+    @property
+    def elapsed(self) -> float:
+        return self._last - self._first if self.samples else 0.0
+
+    @property
+    def unseen(self) -> list[str]:
+        return [name for name, *_ in self._limits if name not in self._seen]
+
+    def feed(self, raw: Sample) -> None:
+        sample = _numbers(raw)
+        moment = sample.setdefault(self._time_name, time.monotonic() - self._began)
+        in_order = self._last <= moment < math.inf
+        if in_order:
+            if not self.samples:
+                self._first = moment
+            self._last = moment
+            self.samples.append(sample)
+        # Limits come first: a dangerous value counts, whatever else is wrong with its sample.
+        for name, allowed, low, high in self._limits:
+            if (value := sample.get(name, math.nan)) < low or value > high:
+                raise Tripped(allowed.breach(name, value))
+        if not in_order:
+            raise RigFault(
+                f"the time went from {self._last:g} s to {moment:g} s; did the device restart?"
+            )
+        self._not_numbers.update(name for name, v in sample.items() if not math.isfinite(v))
+        self._check_limits_can_be_seen(sample, moment)
+        if len(self.samples) > MAX_SAMPLES:
+            raise RigFault(f"over {MAX_SAMPLES:,} samples in one interval; lower the sample rate")
+
+    def _check_limits_can_be_seen(self, sample: Sample, moment: float) -> None:
+        count = len(self.samples)
+        for name, *_ in self._limits:
+            if name in self._not_numbers:
+                raise RigFault(f"{name} is not a number, so its limit cannot be checked")
+            if name in sample:
+                self._seen[name] = moment, count
+                continue
+            since, index = self._seen.get(name, (self._first, 0))
+            if moment - since > self.silence and count - index > 2 * len(self._limits):
+                raise RigFault(
+                    f"no {name} for {moment - since:.3g} s, so its limit cannot be checked; "
+                    f"the last sample has {', '.join(sample)}"
+                )
+
+    def trace(self) -> Trace | None:
+        return Trace.from_samples(self.samples, self._time_name) if self.samples else None
+
+    def whole_trace(self, needed: Collection[str]) -> Trace:
+        """The interval's trace, if every needed signal covers all of it."""
+        if bad := sorted(self._not_numbers.intersection(needed)):
+            raise RigFault(f"{bad[0]} was not a number during the interval")
+        trace = Trace.from_samples(self.samples, self._time_name)
+        self._check_cover("the interval", trace.time)
+        for name in sorted(needed):
+            if name not in trace.signals:
+                raise RigFault(
+                    f"the rig sent no signal {name!r}, only {', '.join(trace.signals) or 'times'}; "
+                    "correct the name in [signals], [limits] or the cost, or make it send that"
+                )
+            self._check_cover(name, trace.time[~np.isnan(trace.signals[name])])
+        return trace
+
+    def _check_cover(self, what: str, times: Array) -> None:
+        rig = self._rig
+        if len(times) < rig.min_samples:
+            raise RigFault(
+                f"{what} has {len(times)} samples, fewer than rig.min_samples ({rig.min_samples}); "
+                "sample faster, or lengthen rig.interval"
+            )
+        gaps, span = np.diff(times), times[-1] - times[0]
+        missing = rig.interval - span
+        allowed = rig.max_gap or _usual_gap(gaps, rig.interval)
+        if gaps.max() > allowed:
+            raise RigFault(
+                f"{what} has a gap of {gaps.max():.3g} s; if that is normal, raise rig.max_gap"
+            )
+        # Both ends can fall just short of a sample.
+        if missing > max(2 * allowed if rig.max_gap else allowed, rig.interval / 5):
+            raise RigFault(f"samples of {what} cover only {span:.3g} s of {rig.interval:g} s")
+
+
+def _usual_gap(gaps: Array, interval: float) -> float:
+    """The longest gap that is no sign of lost samples. A steady clock shows a loss sooner."""
+    typical = float(np.median(gaps))
+    if typical > 0 and np.mean(np.abs(gaps - typical) < 0.02 * typical) > 0.9:
+        return max(3.5 * typical, interval / 20)
+    return max(3 * float(np.mean(gaps)), interval / 5)
+
+
+def _numbers(sample: Sample) -> dict[str, float]:
+    try:
+        return {name: float(value) for name, value in sample.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise RigFault(f"a sample should be numbers by name, not {sample!r:.80}") from None
