@@ -6,7 +6,7 @@ import time
 from collections import deque
 from typing import Annotated, Protocol
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from hilopt.errors import RigFault
 from hilopt.loop.rig import conversation
@@ -15,6 +15,16 @@ from hilopt.recipe.section import Seconds, Section
 MAX_LINE = 65_536
 UNREADABLE = re.compile("[\x00\ufffd]")  # what line noise and a wrong baud rate leave behind
 
+
+def _regular(expression: str) -> str:
+    try:
+        re.compile(expression)
+    except (re.error, OverflowError) as error:
+        raise ValueError(f"{expression!r} is no regular expression: {error}") from None
+    return expression
+
+
+Regex = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_regular)]
 Terminator = Annotated[str, Field(min_length=1, max_length=8)]
 
 
@@ -42,11 +52,14 @@ class Transport(Protocol):
 
 
 class LineSettings(Section):
-    timeout: Annotated[Seconds, Field(gt=0)] = 2.0  # for one write, or one reply
-    boot: Seconds = 2.5  # the longest that the device is deaf after the link opens
+    identity: Regex | None = None  # found in what the device says that it is
+    timeout: Annotated[Seconds, Field(gt=0, le=3600)] = 2.0  # for one write, or one reply
+    boot: Annotated[Seconds, Field(le=3600)] = (
+        2.5  # the longest that the device is deaf after the link opens
+    )
     terminator: Terminator = "\n"
     reply_terminator: Terminator | None = None  # None: CR, LF or both
-    pace: Seconds = 0.0  # the least time between two lines sent
+    pace: Annotated[Seconds, Field(le=60)] = 0.0  # the least time between two lines sent
 
 
 class LineBuffer:

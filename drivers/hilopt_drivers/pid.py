@@ -1,5 +1,6 @@
 """The PID law of the simulated rigs and of the host-side loop."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 GAINS = ("kp", "ki", "kd")
@@ -22,6 +23,12 @@ class Pid:
     _integral: float = 0.0
     _slope: float = 0.0
     _previous: float | None = None
+
+    def tune(self, values: Mapping[str, float]) -> None:
+        """Adopt the gains that are among these values."""
+        self.kp = float(values.get("kp", self.kp))
+        self.ki = float(values.get("ki", self.ki))
+        self.kd = float(values.get("kd", self.kd))
 
     def update(self, setpoint: float, measured: float, dt: float) -> float:
         if self._previous is not None and dt > 0:

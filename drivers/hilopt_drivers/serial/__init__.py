@@ -1,1 +1,5 @@
-"""The serial driver."""
+"""Devices behind a serial port."""
+
+from hilopt_drivers.serial.driver import SerialDriver
+
+__all__ = ["SerialDriver"]

@@ -30,9 +30,7 @@ POLL = 0.002  # how long one read waits on a port that `select` cannot watch
 Name = Annotated[str, Field(pattern=r"^[^\x00]+$", max_length=1000)]
 
 
-class PortSettings(Section):
-    port: Name | None = None
-    serial_number: Name | None = None
+class SerialLine(Section):
     baud: Annotated[Count, Field(le=100_000_000)] = 115_200
     framing: str = "8N1"
     flow: Literal["none", "rtscts", "xonxoff"] = "none"
@@ -43,6 +41,22 @@ class PortSettings(Section):
         if not re.fullmatch(r"[5-8][NEOMS][12]", framing.upper()):
             raise ValueError(f'write data bits, parity and stop bits, as "8N1", not {framing!r}')
         return framing.upper()
+
+    def framing_on(self, port: str) -> tuple[int, str, int]:
+        # A pseudo-terminal has no framing, and refuses any other than this.
+        framing = "8N1" if finding.is_pseudo_terminal(port) else self.framing
+        return int(framing[0]), framing[1], int(framing[2])
+
+    def cure(self, garbled: bool) -> str:
+        line = f"rig.baud ({self.baud}) and rig.framing ({self.framing})"
+        if garbled:
+            return f"the baud rate is probably wrong: set {line} to the device's"
+        return f"check its power and cable, rig.terminator, and that {line} are the device's"
+
+
+class PortSettings(SerialLine):
+    port: Name | None = None
+    serial_number: Name | None = None
 
     @model_validator(mode="after")
     def _names_a_device(self) -> Self:
@@ -110,10 +124,7 @@ class SerialPort:
             handle.write(data)
 
     def cure(self, garbled: bool) -> str:
-        line = f"rig.baud ({self.settings.baud}) and rig.framing ({self.settings.framing})"
-        if garbled:
-            return f"the baud rate is probably wrong: set {line} to the device's"
-        return f"check its power and cable, rig.terminator, and that {line} are the device's"
+        return self.settings.cure(garbled)
 
     @contextmanager
     def _in_use(self) -> Iterator[serial.Serial]:
@@ -130,13 +141,12 @@ class SerialPort:
             raise RigFault(f"{self.name} was disconnected; check its cable ({error})") from None
 
     def _options(self, port: str) -> dict[str, Any]:
-        # A pseudo-terminal has no framing, and refuses any other than this.
-        framing = "8N1" if finding.is_pseudo_terminal(port) else self.settings.framing
+        bits, parity, stop = self.settings.framing_on(port)
         return {
             "baudrate": self.settings.baud,
-            "bytesize": int(framing[0]),
-            "parity": framing[1],
-            "stopbits": int(framing[2]),
+            "bytesize": bits,
+            "parity": parity,
+            "stopbits": stop,
             "rtscts": self.settings.flow == "rtscts",
             "xonxoff": self.settings.flow == "xonxoff",
             # pyserial refuses one for rfc2217, whose socket has a time-out of its own.

@@ -62,8 +62,7 @@ class Simulation:
         self.plant = plant
         self.powered = True
         self._pid = Pid(*plant.input_range, smoothing=2 * plant.period)
-        for name, value in gains.items():
-            setattr(self._pid, name, float(value))
+        self._pid.tune(gains)
         self._random = random.Random(repr((seed, self._pid)))
         self._in_transit = deque([0.0] * round(plant.delay / plant.period))
         self._drive = self._response = 0.0

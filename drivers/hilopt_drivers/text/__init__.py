@@ -1,0 +1,1 @@
+"""A device's own text protocol, spoken from `[rig.commands]` and `[rig.telemetry]`."""

@@ -1,0 +1,139 @@
+"""Whether a recipe's commands can carry its parameters, checked before any hardware is touched."""
+
+from collections.abc import Collection, Iterator
+from itertools import chain
+
+from hilopt.errors import InputError, did_you_mean
+from hilopt.recipe import Recipe
+from hilopt.recipe.parameter import fixed
+from hilopt.recipe.rig import RigSection
+from hilopt_drivers.pid import GAINS
+from hilopt_drivers.text.settings import Command, Commands, PidSettings, TextSettings
+from hilopt_drivers.text.template import template
+
+
+def needed_signals(recipe: Recipe) -> set[str]:
+    return {*recipe.scorer.signals, *recipe.limits, *(recipe.rig.ready if recipe.rig else ())}
+
+
+def check(recipe: Recipe, rig: RigSection, settings: TextSettings, commands: Commands) -> None:
+    problems = chain(
+        _placeholders(recipe, settings, commands),
+        _parameters(recipe, settings, commands),
+        _lengths(recipe, settings, commands),
+        _signals(recipe, settings, commands),
+        _sequence(rig, settings, commands),
+        _host_pid(recipe, rig, settings.pid) if settings.pid else (),
+    )
+    if (problem := next(problems, None)) is not None:
+        raise InputError(f"{recipe.source}: {problem}")
+
+
+def _commands(
+    recipe: Recipe, settings: TextSettings, commands: Commands
+) -> Iterator[tuple[str, Command, Collection[str]]]:
+    """Each command with its key, and the names that it may send."""
+    for key in ("apply", "start", "timed", "setup", "read_back", "safe"):
+        names = recipe.parameters if key in ("apply", "start", "timed") else ()
+        for command in getattr(commands, key):
+            yield f"rig.commands.{key}", command, names
+    if commands.keep_alive:
+        yield "rig.commands.keep_alive", commands.keep_alive, ()
+    for query in settings.telemetry.queries:
+        yield "rig.telemetry.queries", query, ()
+    if settings.pid:
+        yield "rig.pid.write", settings.pid.write, [recipe.signals.input]
+
+
+def _placeholders(recipe: Recipe, settings: TextSettings, commands: Commands) -> Iterator[str]:
+    for key, command, names in _commands(recipe, settings, commands):
+        for name in command.sent:
+            if not names:
+                yield f"{key}: {{{name}}} has no value here; send it in apply, start or timed"
+            elif name not in names:
+                yield f"{key}: {{{name}}} is unknown; {did_you_mean(name, names)}"
+
+
+def _parameters(recipe: Recipe, settings: TextSettings, commands: Commands) -> Iterator[str]:
+    sending = [*commands.apply, *commands.start, *commands.timed]
+    used = {name for command in sending for name in command.sent}
+    used.update(GAINS if settings.pid else ())
+    for name in recipe.parameters:
+        if name not in used:
+            yield (
+                f"rig.commands.apply: no command sends {name}; "
+                f'add one such as "{name.upper()} {{{name}}}"'
+            )
+    for query in commands.read_back:
+        if not query.read:
+            yield f'rig.commands.read_back: give {query.send!r} a reply, as expect = "^{{kp}}$"'
+        for name in query.read:
+            if name not in recipe.parameters:
+                cure = did_you_mean(name, recipe.parameters)
+                yield f"rig.commands.read_back: {{{name}}} is no parameter; {cure}"
+
+
+def _lengths(recipe: Recipe, settings: TextSettings, commands: Commands) -> Iterator[str]:
+    if commands.max_length is None:
+        return
+    for key, command, _ in _commands(recipe, settings, commands):
+        text = template(command.send or "")
+        values = {name: _awkward_values(recipe, settings, name) for name in text.names}
+        worst = {name: each[0] for name, each in values.items()}
+        for name, each in values.items():
+            worst[name] = max(each, key=lambda value: len(text.fill(worst | {name: value})))
+        if len(line := text.fill(worst)) > commands.max_length:
+            yield (
+                f"{key}: {line!r} has {len(line)} characters, over the max_length of "
+                f"{commands.max_length}; use fewer decimals, narrow the bounds or split the command"
+            )
+
+
+def _awkward_values(recipe: Recipe, settings: TextSettings, name: str) -> list[float]:
+    """Those most likely to be long: at the ends of the range, and with every decimal in use."""
+    if name not in recipe.parameters and settings.pid:
+        return [settings.pid.min, settings.pid.max]
+    p = recipe.parameters[name]
+    nudges = [(p.high - p.low) / 7**power for power in range(1, 12)]
+    near_ends = [value for nudge in [0, *nudges] for value in (p.low + nudge, p.high - nudge)]
+    return [recipe.space.start[name], *(recipe.space.round(name, value) for value in near_ends)]
+
+
+def _signals(recipe: Recipe, settings: TextSettings, commands: Commands) -> Iterator[str]:
+    if (reported := settings.telemetry.signals) is None:
+        return
+    roles = recipe.signals
+    held = [name for _, command, _ in _commands(recipe, settings, commands) for name in command.set]
+    made = [roles.setpoint, roles.input] if settings.pid else []
+    known = [roles.time, *reported, *held, *made]
+    for name in sorted(needed_signals(recipe) | ({roles.output} if settings.pid else set())):
+        if name not in known:
+            yield (
+                f"rig.telemetry: the recipe needs the signal {name}, but has only "
+                f"{', '.join(dict.fromkeys(known))}; report it, rename it in [signals], "
+                f"or give a start command set = {{ {name} = ... }}"
+            )
+    if settings.telemetry.clock == "device" and roles.time not in reported:
+        yield f'rig.telemetry: clock = "device" needs the signal {roles.time}; report it'
+
+
+def _sequence(rig: RigSection, settings: TextSettings, commands: Commands) -> Iterator[str]:
+    if commands.identify and not settings.identity:
+        yield "rig.identity: missing; add what the reply to rig.commands.identify must hold"
+    for command in commands.timed:
+        if command.at >= rig.interval:
+            yield (
+                f"rig.commands.timed: at = {fixed(command.at)} is not within the interval of "
+                f"{fixed(rig.interval)} s; move it, or lengthen rig.interval"
+            )
+
+
+def _host_pid(recipe: Recipe, rig: RigSection, pid: PidSettings) -> Iterator[str]:
+    opening = f"{{{recipe.signals.input}:"
+    if opening not in (pid.write.send or ""):
+        yield f'rig.pid.write: send the input with its decimals, as "OUT {opening}.2f}}"'
+    if rig.between == "hold":
+        yield 'rig.between: the host cannot control the plant between trials; use "safe"'
+    for name in GAINS:
+        if name in recipe.parameters and getattr(pid, name) is not None:
+            yield f"rig.pid.{name}: this gain is also a parameter; remove one of the two"

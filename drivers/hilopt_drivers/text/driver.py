@@ -1,0 +1,196 @@
+"""A device with a text protocol of its own, as a rig."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from hilopt.errors import InputError, RigFault
+from hilopt.loop.rig import Driver, Reading, Sample
+from hilopt.recipe import Recipe
+from hilopt.recipe.parameter import fixed
+from hilopt.recipe.rig import RigSection
+from hilopt_drivers.link import Link
+from hilopt_drivers.text.checks import check, needed_signals
+from hilopt_drivers.text.clock import Stamper
+from hilopt_drivers.text.dialogue import Dialogue
+from hilopt_drivers.text.formats import Values, parser_for
+from hilopt_drivers.text.handshake import Handshake
+from hilopt_drivers.text.patterns import captured
+from hilopt_drivers.text.running import Running
+from hilopt_drivers.text.settings import Command, Commands, TextSettings
+from hilopt_drivers.text.sources import IN_FLIGHT, Polling, Source, Stream
+from hilopt_drivers.text.template import template
+
+FLOAT32 = 1e-5  # the relative error of a value kept in 32 bits and printed with six digits
+
+
+class TextDriver(Driver):
+    def __init__(
+        self, recipe: Recipe, link: Link, settings: TextSettings, commands: Commands
+    ) -> None:
+        super().__init__(recipe)
+        self._rig = recipe.rig or RigSection()
+        check(recipe, self._rig, settings, commands)
+        self._link, self._settings, self._commands = link, settings, commands
+        self._dialogue = Dialogue(link, commands)
+        self._source = self._choose_source()
+        self._handshake = Handshake(self._dialogue, self._source, settings, commands)
+        self._running = Running(recipe, settings, commands, self._dialogue, self._source)
+        self._values: Mapping[str, float] = {}
+        self._streams_when_safe = False
+        self._fresh = False  # whether all samples from before the last `safe` are gone
+        exchanges = len(commands.setup + commands.apply + commands.read_back + commands.start) + 10
+        self.patience += 2 * settings.boot + self._running.silence
+        self.patience += exchanges * (settings.timeout + settings.pace)
+
+    def address(self) -> str:
+        return self._link.address()
+
+    def connect(self) -> None:
+        self._link.open()
+        opened = time.monotonic()
+        try:
+            self._handshake.greet()
+        except BaseException:
+            if self._settings.identity:
+                self.close()  # a stranger must not be sent even the safe commands
+            raise
+        self._running.fell_silent = False
+        self._streams_when_safe = self._source.heard >= opened
+        if self._commands.setup:
+            self.safe()
+            self._run(self._commands.setup, {})
+
+    def close(self) -> None:
+        self._link.close()
+
+    def rescue(self) -> None:
+        self._link.open(seize=True)
+        self._handshake.rescue()
+
+    def safe(self) -> None:
+        self._running.end()
+        self._fresh = False
+        self._source.stopped()
+        self._dialogue.insist(self._commands.requests(self._commands.safe, {}))
+        self._running.note(self._commands.safe)
+
+    def current(self) -> Mapping[str, float] | None:
+        held: Values = {}
+        for query in self._commands.read_back:
+            held |= self._ask(query, {})
+        values = {name: held.get(name, math.nan) for name in self.recipe.parameters}
+        return values if all(map(math.isfinite, values.values())) else None
+
+    def apply(self, params: Mapping[str, float]) -> None:
+        self._refuse_unsendable(params)
+        self._values = params
+        if self._running.fell_silent:
+            self._handshake.await_recovery()
+        # The setup is repeated, since a reboot between two trials may leave no other sign.
+        setup = [] if self._running.on else self._commands.setup
+        script = setup + self._commands.apply + self._commands.read_back
+        confirmed = not script or self._commands.confirms(script)
+        if not (confirmed or self._streaming):
+            self._await_hush()
+        self._source.forget()
+        self._run(script, params)
+        if confirmed:
+            self._source.switched(confirmed=True)
+        elif self._streaming:
+            self._dialogue.linger(IN_FLIGHT)
+            self._source.forget()
+
+    def start(self) -> None:
+        if script := self._commands.start:
+            self._source.forget()
+            self._run(script, self._values)
+            self._source.switched(confirmed=self._commands.confirms(script))
+        self._running.begin(self._values)
+
+    def watch(self, seconds: float) -> Iterator[Sample]:
+        return self._running.watch(seconds) if self._running.on else self._watch_idle(seconds)
+
+    def measure(self, seconds: float) -> Iterator[Sample | Reading]:
+        yield from self._running.measure(seconds)
+        self._source.finish()
+        self._run(self._commands.read_back, self._values)  # a silent reboot would show here
+        if metrics := self._running.metrics():
+            yield Reading(metrics=metrics)
+
+    @property
+    def _streaming(self) -> bool:
+        return self._running.on or self._streams_when_safe
+
+    def _choose_source(self) -> Source:
+        telemetry, roles = self._settings.telemetry, self.recipe.signals
+        stamper = Stamper(telemetry, roles.time)
+        if telemetry.format == "polled" and telemetry.period:
+            queries = self._commands.requests(telemetry.queries, {})
+            return Polling(self._dialogue, stamper, queries, telemetry.period)
+        return Stream(
+            self._dialogue,
+            stamper,
+            partial(parser_for, telemetry, roles.time),
+            wanted={*needed_signals(self.recipe), *roles.model_dump().values()},
+            limits=self.recipe.limits,
+            interval=self._rig.interval,
+        )
+
+    def _watch_idle(self, seconds: float) -> Iterator[Sample]:
+        """On the host's clock, since many devices fall silent when they are safe."""
+        if not self._fresh:
+            self._source.forget()
+            self._source.switched(confirmed=self._commands.confirms(self._commands.safe))
+            self._fresh = True
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            if (sample := self._source.take(left)) is not None:
+                yield self._running.held | sample
+
+    def _await_hush(self) -> None:
+        """With no reply to mark the end of the last trial's samples, silence must mark it."""
+        give_up = time.monotonic() + self._settings.timeout
+        while not self._streams_when_safe:
+            began = time.monotonic()
+            self._dialogue.linger(IN_FLIGHT)
+            if self._source.heard < began:
+                return
+            self._streams_when_safe = time.monotonic() > give_up
+
+    def _run(self, script: list[Command], values: Mapping[str, float]) -> None:
+        """Send each command in turn. Any parameter in a reply must have its value."""
+        for command in script:
+            for name, held in self._ask(command, values).items():
+                if name in values and not math.isclose(
+                    held, values[name], rel_tol=FLOAT32, abs_tol=command.tolerance
+                ):
+                    raise RigFault(
+                        f"{self._link.name}: {name} was set to {fixed(values[name])} but reads "
+                        f"back as {held:.10g}; if the device only rounds it, give {name} a step "
+                        f"or the command {command.send!r} a tolerance"
+                    )
+        self._running.note(script)
+
+    def _ask(self, command: Command, values: Mapping[str, float]) -> Values:
+        answered: Values = {}
+        for request in self._commands.requests([command], values):
+            for line in self._dialogue.ask(request):
+                answered |= captured(line)
+        return answered
+
+    def _refuse_unsendable(self, params: Mapping[str, float]) -> None:
+        """Before the first command, so that the device never holds half of a set of values."""
+        commands, limit = self._commands, self._commands.max_length or math.inf
+        for command in [*commands.apply, *commands.start, *commands.timed]:
+            text = template(command.send or "")
+            for name in text.inexact(params):
+                raise InputError(
+                    f"{command.send!r} would round {name} = {fixed(params[name])}; "
+                    "give the placeholder more decimals, or the value fewer"
+                )
+            if len(line := text.fill(params)) > limit:
+                raise InputError(
+                    f"{line!r} is over the max_length of {limit}; use values with fewer digits"
+                )

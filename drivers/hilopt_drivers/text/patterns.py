@@ -1,0 +1,37 @@
+"""Numbers in what a device prints, and the patterns that pick them out."""
+
+import math
+import re
+from functools import cache
+
+OVERFLOW = 9.9e37  # SCPI's infinity; its NaN is 9.91e37
+_DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_NO_NUMBER = r"[-+]?(?:nan|inf(?:inity)?|ovf)"
+# All of a number or none of it: `{y}` must not find 12 in 12.75, or 75.
+_WHOLE = rf"(?<![0-9])(?<![0-9]\.)(?i:(?>{_DECIMAL})|(?<![a-z]){_NO_NUMBER}(?![a-z]))"
+_NUMERIC = re.compile(f"{_DECIMAL}|{_NO_NUMBER}", re.IGNORECASE)
+_SHORTHAND = re.compile(r"(?<!\\)\{([^\W\d]\w*)\}")
+
+
+def is_numeric(text: str) -> bool:
+    """Whether this is a number, or what a device prints in the place of one."""
+    return _NUMERIC.fullmatch(text) is not None
+
+
+def number(text: str) -> float:
+    """NaN for anything but a finite number."""
+    try:
+        value = float(text)
+    except ValueError:
+        return math.nan
+    return value if abs(value) < OVERFLOW and "_" not in text else math.nan
+
+
+@cache
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    """A regular expression in which `{y}` stands for a number, captured under that name."""
+    return re.compile(_SHORTHAND.sub(lambda found: f"(?P<{found[1]}>{_WHOLE})", pattern))
+
+
+def captured(match: re.Match[str]) -> dict[str, float]:
+    return {name: number(text) for name, text in match.groupdict().items() if text is not None}

@@ -1,0 +1,227 @@
+"""Where samples come from: lines that the device streams, or rounds of queries."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from hilopt.loop.rig import chatter
+from hilopt.recipe.section import Range
+from hilopt_drivers.link import UNREADABLE
+from hilopt_drivers.text.clock import Stamper
+from hilopt_drivers.text.dialogue import Dialogue, Refused
+from hilopt_drivers.text.formats import Parser, Values
+from hilopt_drivers.text.patterns import captured
+from hilopt_drivers.text.settings import Request
+
+IN_FLIGHT = 0.1  # the seconds that a device is given to act on a command that it does not answer
+MAX_QUEUED = 1_000_000
+
+
+class Source(ABC):
+    """Each hook marks a moment in a trial, so that no sample from before it is given out."""
+
+    def __init__(self, dialogue: Dialogue, stamper: Stamper) -> None:
+        self._dialogue = dialogue
+        self.stamper = stamper
+        self.heard = -math.inf  # time.monotonic() of the latest sample sent unasked
+        dialogue.listener = self.offer
+
+    @abstractmethod
+    def offer(self, line: str) -> bool:
+        """Take a line that answers no command, and say whether it was telemetry."""
+
+    @abstractmethod
+    def take(self, timeout: float) -> Values | None:
+        """The next sample, or None if none came in time."""
+
+    def forget(self) -> None:
+        """Drop all that has arrived so far."""
+        self._dialogue.catch_up()
+        self.stamper.restart()
+
+    def switched(self, *, confirmed: bool) -> None:  # noqa: B027
+        """The plant was just told to start or stop; `confirmed` if it has said that it did."""
+
+    def stopped(self) -> None:  # noqa: B027
+        """The safe commands are about to go out, perhaps in the middle of anything."""
+
+    def finish(self) -> None:
+        """The interval is over: raise RigFault if its end cannot be trusted."""
+        self._dialogue.finish()
+
+
+class Stream(Source):
+    """`wanted` holds the signals of which a line must have one to be a sample."""
+
+    def __init__(
+        self,
+        dialogue: Dialogue,
+        stamper: Stamper,
+        new_parser: Callable[[], Parser],
+        wanted: Collection[str],
+        limits: Mapping[str, Range],
+        interval: float,
+    ) -> None:
+        super().__init__(dialogue, stamper)
+        self._new_parser = new_parser
+        self._parse = new_parser()
+        self._wanted = frozenset(wanted)
+        self._limits = limits
+        self._interval = interval
+        self._queue: deque[Values] = deque(maxlen=MAX_QUEUED)
+        self._early: list[Values] = []
+        self._shapes: deque[frozenset[str]] = deque([frozenset()] * 2, maxlen=2)
+        self._begun_before = False
+        self._unaligned = False
+        self._latest: float | None = None  # the time of the latest sample
+        self._forgotten: float | None = None  # the same, when `forget` was last called
+
+    def offer(self, line: str) -> bool:
+        stale, self._begun_before = self._begun_before, False
+        parsed = None if UNREADABLE.search(line) else self._parse(line)
+        if parsed is None:
+            return False
+        kept = [sample for sample in parsed if self._accept(sample, line)]
+        if not stale:
+            self._queue.extend(kept)
+        return bool(kept) or not parsed
+
+    def take(self, timeout: float) -> Values | None:
+        if self._unaligned:
+            self._unaligned = False
+            self._align(timeout)
+        if self._early:
+            if not self._await(1, 2 * IN_FLIGHT):
+                self._queue.extend(self._early)
+            self._early = []
+        return self._queue.popleft() if self._queue or self._await(1, timeout) else None
+
+    def forget(self) -> None:
+        super().forget()
+        self._clear()
+        self._early = []
+        self._begun_before = self._dialogue.link.mid_line
+        self._forgotten, self._latest = self._latest, None
+
+    def switched(self, *, confirmed: bool) -> None:
+        self._unaligned = not confirmed and self.stamper.by_device
+        if confirmed:
+            # Some devices run the whole interval before they answer the start command.
+            self._early = list(self._queue) if self._span() > self._interval / 2 else []
+            self._clear()
+
+    def _clear(self) -> None:
+        self._queue.clear()
+        self._parse = self._new_parser()  # it may hold part of a sample
+
+    def _accept(self, sample: Values, line: str) -> bool:
+        if self._wanted.isdisjoint(sample) or self._cut_short(sample):
+            return False
+        if not self.stamper.stamp(sample, self._dialogue.link.arrived):
+            return False
+        if math.isnan(sum(sample.values())):
+            self._note_no_number(sample, line)
+        self.heard = self._dialogue.link.arrived
+        self._latest = sample[self.stamper.name]
+        return True
+
+    def _cut_short(self, sample: Values) -> bool:
+        """One line with signals missing, among whole ones, may have lost digits too."""
+        shape, (older, old) = frozenset(sample), self._shapes
+        self._shapes.append(shape)
+        return shape < old == older and not any(
+            limit.breach(name, sample[name])
+            for name, limit in self._limits.items()
+            if name in shape
+        )
+
+    def _note_no_number(self, sample: Values, line: str) -> None:
+        unusable = {name for name, value in sample.items() if math.isnan(value)}
+        for name in unusable - self._wanted:  # words such as `mode:run`
+            del sample[name]
+        if unusable & self._wanted:
+            chatter.info("not a number: %.500s", line)
+
+    def _align(self, timeout: float) -> None:
+        """If the command restarts the device's time, drop the samples that were on their way.
+
+        Only the first few can be such; a later fall of the time is a reboot.
+        """
+        previous, until = self._forgotten, time.monotonic() + IN_FLIGHT
+        name, seen = self.stamper.name, 0
+        while previous is not None and self._await(seen + 1, timeout):
+            now = self._queue[seen][name]
+            if now < previous:
+                for _ in range(seen):
+                    self._queue.popleft()
+                return
+            far = seen > 2 and now - self._queue[0][name] > self._interval / 10
+            if far or (seen and self.heard > until):
+                return
+            previous, seen = now, seen + 1
+
+    def _await(self, count: int, timeout: float) -> bool:
+        deadline = time.monotonic() + timeout
+        while len(self._queue) < count:
+            if (left := deadline - time.monotonic()) <= 0:
+                self._dialogue.catch_up()  # it may be the host that was slow
+                break
+            self._dialogue.listen(left)
+        return len(self._queue) >= count
+
+    def _span(self) -> float:
+        name = self.stamper.name
+        return self._queue[-1][name] - self._queue[0][name] if self._queue else 0.0
+
+
+class Polling(Source):
+    """A round of queries makes one sample. A round that is late is not made up for."""
+
+    def __init__(
+        self, dialogue: Dialogue, stamper: Stamper, queries: Iterable[Request], period: float
+    ) -> None:
+        super().__init__(dialogue, stamper)
+        self._queries = list(queries)
+        self._answers = [line for query in self._queries for line in query.reply if line.groupindex]
+        self._period = period
+        self._due = -math.inf
+        self._in_use = False
+
+    def offer(self, line: str) -> bool:
+        if self._in_use and any(answer.search(line) for answer in self._answers):
+            raise Refused(
+                f"{self._dialogue.link.name} sent {line!r:.80} unasked, so its replies may be out "
+                "of step with the queries; if this persists, make each `expect` stricter"
+            )
+        return False
+
+    def take(self, timeout: float) -> Values:
+        self._dialogue.finish()
+        time.sleep(max(self._due - time.monotonic(), 0))
+        began, sample = time.monotonic(), Values()
+        on_time = began < self._due + self._period / 2
+        self._due = (self._due if on_time else began) + self._period
+        self._in_use = True
+        for query in self._queries:
+            for reply in self._dialogue.ask(query):
+                sample.update(values := captured(reply))
+                if math.isnan(sum(values.values())):
+                    chatter.info("not a number: %s answers %.500s", query.line, reply.string)
+        if not self.stamper.stamp(sample, began):
+            raise Refused(f"{self._dialogue.link.name} did not tell its time as a number")
+        return sample
+
+    def forget(self) -> None:
+        self.stopped()
+        super().forget()
+
+    def stopped(self) -> None:
+        self._in_use, self._due = False, -math.inf
+
+    def finish(self) -> None:
+        super().finish()
+        # If replies were one behind, the last of them is still on its way.
+        self._dialogue.listen(min(self._period, IN_FLIGHT))
+        self._dialogue.catch_up()
