@@ -5,6 +5,7 @@ as the study runs.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -13,23 +14,18 @@ from pydantic import Field
 
 from hilopt.errors import InputError, did_you_mean
 from hilopt.methods import graph
-from hilopt.methods.base import Idle
-from hilopt.methods.readings import Reading
-from hilopt.methods.search import (
-    Number,
-    Positive,
-    Proposal,
-    Search,
-    SearchOptions,
-    SearchState,
-    Share,
-    next_in_batch,
-)
+from hilopt.methods.base import Idle, Observation
+from hilopt.methods.options import Number, Positive, SearchOptions, Share
+from hilopt.methods.readings import Batch, Reading
+from hilopt.methods.search import Proposal, Search, SearchState, next_in
 from hilopt.methods.state import Array, StoredArray
 
 Points = Annotated[list[list[Number]], Field(min_length=1, max_length=400)]
 Edge = Annotated[list[Annotated[int, Field(strict=True, ge=0)]], Field(min_length=2, max_length=2)]
-T = dict(rad=0.06, step=0.06, up=1.3, down=0.6, top=0.12, rmin=0.04, rmax=0.08, mom=0.3, share=0.5, smin=0.002, trip=0.7, ratio=1.5, iso=0.5)
+# All as shares of the range.
+FIRST_RADIUS, RADII = 0.06, (0.04, 0.08)
+FIRST_STRIDE, STRIDES = 0.06, (0.002, 0.12)
+AFTER_TRIP = 0.7  # multiplies both
 
 
 class FormationOptions(SearchOptions):
@@ -47,13 +43,11 @@ class FormationOptions(SearchOptions):
 
 
 class FormationState(SearchState):
-    positions: StoredArray
-    scores: StoredArray  # NaN until told
-    costs: StoredArray
+    agents: Batch
     crew: list[str]  # the worker that last took each agent
     stretch: StoredArray  # of the template, along each parameter
     stride: StoredArray  # the length of a move, along each parameter
-    heading: StoredArray
+    heading: StoredArray  # of the last move
 
 
 class Formation(Search[FormationOptions, FormationState]):
@@ -64,7 +58,7 @@ class Formation(Search[FormationOptions, FormationState]):
     def template(self) -> Array:
         dim, options = self.problem.dim, self.options
         if options.template is None:
-            return graph.regular_template(dim) * (options.radius or self.frame.length(T["rad"]))
+            return graph.regular_template(dim) * (options.radius or self.frame.length(FIRST_RADIUS))
         if options.radius:
             raise InputError("optimizer: radius and template both set the shape; remove one")
         if len(options.template) <= dim or any(len(row) != dim for row in options.template):
@@ -86,22 +80,20 @@ class Formation(Search[FormationOptions, FormationState]):
             raise InputError(f"optimizer.workers: give {count} names, one for each agent")
         stretch = self._widened(np.ones(len(x)), x)
         return {
-            "positions": x + stretch * (self.template - self.template[0]),
-            "scores": np.full(count, np.nan),
-            "costs": np.zeros(count),
+            "agents": Batch.of(x + stretch * (self.template - self.template[0])),
             "crew": [""] * count,
             "stretch": stretch,
-            "stride": np.full(len(x), T["step"]),
+            "stride": np.full(len(x), FIRST_STRIDE),
             "heading": np.zeros(len(x)),
         }
 
     def initial_state(self) -> FormationState:
         state, starts = super().initial_state(), self.options.starts
         if starts is not None:
-            count, dim = state.positions[1:].shape
+            count, dim = state.agents.points[1:].shape
             if [len(row) for row in starts] != [dim] * count:
                 raise InputError(f"optimizer.starts: give {count} lists of {dim} numbers")
-            state.positions[1:] = starts
+            state.agents.points[1:] = starts
         return state
 
     def _widened(self, stretch: Array, x: Array) -> Array:
@@ -129,25 +121,29 @@ class Formation(Search[FormationOptions, FormationState]):
         return answer
 
     def propose(self, busy: set[int]) -> Proposal | Idle:
-        return next_in_batch(self.state.positions, self.state.scores, busy)
+        return next_in(self.state.agents, busy)
+
+    def relearn(self, history: Sequence[Observation]) -> None:
+        """Only the last rounds, and imports since, count: the optimum may have moved."""
+        own = [i for i, o in enumerate(history) if o.cost is not None and not o.imported]
+        kept = 3 * len(self.template)
+        super().relearn(history[own[-kept] :] if len(own) > kept else history)
 
     def learn(self, slot: int, reading: Reading) -> None:
-        state = self.state
-        state.positions[slot] = self.frame.settle(state.positions[slot], reading.x)
-        state.scores[slot], state.costs[slot] = reading.score, reading.cost
-        if np.isnan(state.scores).any():
+        agents = self.state.agents
+        agents.record(slot, reading.at(self.frame.settle(agents.points[slot], reading.x)))
+        if agents.untold():
             return
-        if np.isinf(state.scores).all():
+        if not (ranked := agents.ranked()):
             self._retreat()
         elif self.options.paper:
-            self._step_each()
+            self._step_each(ranked)
         else:
-            self._step_together()
-        state.scores.fill(np.nan)
+            self._step_together(ranked)
 
     def _gradients(self, scores: Array) -> Array:
         """Each agent's Λ, in the coordinates of the template."""
-        points = self.frame.snap(self.state.positions) / self.state.stretch
+        points = self.frame.snap(self.state.agents.points) / self.state.stretch
         return np.array(
             [
                 graph.neighbour_gradient(points[near] - points[i], scores[near] - scores[i])
@@ -155,66 +151,70 @@ class Formation(Search[FormationOptions, FormationState]):
             ]
         )
 
-    def _centroid(self) -> Reading:
+    def _centroid(self, ranked: list[Reading]) -> Reading:
         """The centroid, with the median of the agents' readings."""
-        state = self.state
-        middle = state.scores.argsort(kind="stable")[(np.isfinite(state.scores).sum() - 1) // 2]
-        x = self.frame.clip(state.positions.mean(axis=0))
-        return Reading(x=x, cost=state.costs[middle], score=state.scores[middle])
+        x = self.frame.clip(self.state.agents.points.mean(axis=0))
+        return ranked[(len(ranked) - 1) // 2].at(x)
 
-    def _step_each(self) -> None:
+    def _step_each(self, ranked: list[Reading]) -> None:
         """The paper's law: each agent weighs its own gradient against its place in the shape."""
-        state, options = self.state, self.options
-        worst = state.scores[np.isfinite(state.scores)].max()
-        gradients = self._gradients(np.minimum(state.scores, worst))
-        phi, pulls = graph.potential(state.positions, self.template, self.neighbours)
+        state, options, positions = self.state, self.options, self.state.agents.points
+        gradients = self._gradients(np.minimum(state.agents.scores, ranked[-1].score))
+        phi, pulls = graph.potential(positions, self.template, self.neighbours)
         conflict = np.linalg.norm(gradients - pulls, axis=1)
         with np.errstate(all="ignore"):  # where a denominator vanishes, fmin takes the cap
             weights = np.linalg.norm(pulls, axis=1) / conflict * (options.tolerance / phi) ** 2
             weights = np.fmin(options.max_weight, weights)[:, None]
             alphas = np.fmin(self._alpha, 2 * (options.slack or math.inf) / conflict**2)[:, None]
-        moved = state.positions - alphas * (weights * gradients + (1 - weights) * pulls)
-        state.positions = self.frame.clip(moved)
-        state.estimate = self._centroid()
+        moved = positions - alphas * (weights * gradients + (1 - weights) * pulls)
+        state.agents = Batch.of(self.frame.clip(moved))
+        state.estimate = self._centroid(ranked)
 
-    @property
+    @cached_property
     def _alpha(self) -> float:
         options = self.options
         stiffness = 4 / math.e * float(np.linalg.eigvalsh(graph.laplacian(self.neighbours))[-1])
         for_cost = 0.6 / options.lipschitz if options.lipschitz else math.inf
         return min(options.alpha or math.inf, for_cost, 1 / stiffness)
 
-    def _step_together(self) -> None:
+    def _step_together(self, ranked: list[Reading]) -> None:
         """Pool the gradients, move by a length that needs no scale of the cost, and re-form."""
-        state, centre = self.state, self._centroid()
-        assert state.estimate is not None
-        state.estimate = state.estimate.towards(centre, T["share"]) if centre.score > state.estimate.score - T.get("k",1)*(centre.score - state.scores.min()) else centre
-        lowest, tripped = state.scores.min(), np.isinf(state.scores).any()
-        ceiling = T.get("cap", 3) * (centre.score - lowest) or 1.0
-        downhill = -self._gradients(np.minimum(state.scores - lowest, ceiling) / ceiling).mean(axis=0)
+        state, centre, count = self.state, self._centroid(ranked), len(self.template)
+        lowest = ranked[0].score
+        contrast = centre.score - lowest
+        if 2 * len(ranked) > count:  # otherwise the centroid itself may trip
+            self.blend(centre, contrast / 2, share=0.5)
+        ceiling = 3 * contrast or ranked[-1].score - lowest or 1.0  # for trips and wild readings
+        scores = np.minimum(state.agents.scores - lowest, ceiling) / ceiling
+        downhill = -self._gradients(scores).mean(axis=0)
         downhill[np.where(downhill < 0, centre.x <= 0, centre.x >= 1)] = 0
         downhill /= np.linalg.norm(downhill) or 1
+        tripped = len(ranked) < count
+        self._adapt_stride(downhill, tripped)
+        move = state.stride * downhill * self.problem.dim**0.25
+        self._form(self.frame.clip(centre.x + move), tripped)
+
+    def _adapt_stride(self, downhill: Array, tripped: bool) -> None:
+        """Longer while the heading holds, overall and along each parameter; shorter on a turn."""
+        state = self.state
         agreement = downhill * state.heading
-        trend = T["iso"] * agreement.sum() + (1 - T["iso"]) * np.tanh(len(downhill) * agreement)
-        factor = np.where(trend > 0, T["up"], 1 / T["down"]) ** trend
-        state.stride = (state.stride * factor * (T["trip"] if tripped else 1)).clip(T["smin"], T["top"])
-        state.heading = downhill
-        self._form(self.frame.clip(centre.x + state.stride * downhill * len(downhill) ** T.get("pw",0)), tripped)
+        trend = (agreement.sum() + np.tanh(len(downhill) * agreement)) / 2
+        factor = np.where(trend > 0, 1.4, 1.8) ** trend * (AFTER_TRIP if tripped else 1)
+        state.stride, state.heading = (state.stride * factor).clip(*STRIDES), downhill
 
     def _form(self, centre: Array, tripped: bool) -> None:
         state = self.state
         if self.options.radius is None and self.options.template is None:
-            wanted = (T["ratio"] * state.stride).clip(T["rmin"], T["rmax"]) / self._extent
-            state.stretch = np.minimum(wanted, state.stretch * (T["trip"] if tripped else T.get("re",1.1)))
+            wanted = (1.5 * state.stride).clip(*RADII) / self._extent
+            state.stretch = np.minimum(wanted, state.stretch * (AFTER_TRIP if tripped else 1.1))
         state.stretch = self._widened(state.stretch, centre)
-        state.positions = centre + state.stretch * self.template
+        state.agents = Batch.of(centre + state.stretch * self.template)
 
     def _retreat(self) -> None:
         """No agent gave a cost: gather round the last recommendation."""
-        state = self.state
-        assert state.estimate is not None
+        state, home = self.state, self.frame.clip(self.estimate.x)
         if self.options.paper:
-            state.positions = (state.positions + state.estimate.x) / 2
+            state.agents = Batch.of((state.agents.points + home) / 2)
         else:
             state.stride /= 2
-            self._form(state.estimate.x, tripped=True)
+            self._form(home, tripped=True)

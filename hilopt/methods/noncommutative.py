@@ -12,15 +12,17 @@ import numpy as np
 from pydantic import Field
 
 from hilopt.methods.base import Idle
+from hilopt.methods.options import Number, Positive, SearchOptions
 from hilopt.methods.readings import Noise, Reading
-from hilopt.methods.search import Number, Positive, Proposal, Search, SearchOptions, SearchState
+from hilopt.methods.search import HUGE, Proposal, Search, SearchState
 from hilopt.methods.state import Array, StoredArray
 
 PAIRS: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "trigonometric": (math.sin, math.cos),
     "linear": (lambda cost: cost, lambda cost: 1.0),
 }
-T = dict(amp=0.08, clip=0.7, scale=3, up=1.3, down=0.75, flat=1.1, hi=3, top=0.15, share=0.3, trip=0.6, lo=1)
+FIRST_AMPLITUDE, LARGEST_AMPLITUDE = 0.08, 0.15  # of the range
+RADIAN = 2  # noise deviations
 
 
 class NoncommutativeOptions(SearchOptions):
@@ -43,7 +45,7 @@ class NoncommutativeState(SearchState):
     amplitudes: StoredArray  # √h for each parameter; its sign is the side that is tried
     stage: float | None = None  # Heun's c₁, while the second stage is measured
     origin: Reading | None = None  # where the four steps of this parameter began
-    rise: float | None = None  # the first change of the score away from there
+    rise: float | None = None  # of the score, at the first point away from there
     noise: Noise = Field(default_factory=Noise)
 
 
@@ -57,7 +59,8 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
 
     @property
     def _first_amplitude(self) -> float:
-        return math.sqrt(self.options.h) if self.options.h else self.frame.length(T["amp"])
+        h = self.options.h
+        return math.sqrt(h) if h else self.frame.length(FIRST_AMPLITUDE)
 
     @property
     def _axis(self) -> int:
@@ -75,10 +78,10 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
     def learn(self, slot: int, reading: Reading) -> None:
         state, options = self.state, self.options
         asked = self._point()
-        state.x += self.frame.settle(asked, reading.x) - asked
+        state.x = self.frame.clip(state.x + (self.frame.settle(asked, reading.x) - asked))
         if options.paper:
-            score = reading.score if reading.measured else max(state.recent)
-            self._integrate((score - options.offset) / options.scale)
+            score = reading.score if reading.measured else max(state.screen.recent)
+            self._integrate(min(max((score - options.offset) / options.scale, -HUGE), HUGE))
             self._filter(reading)
         elif reading.measured:
             self._integrate(self._calibrate(reading))
@@ -111,30 +114,32 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
         return mean
 
     def _filter(self, reading: Reading) -> None:
-        state = self.state
-        assert state.estimate is not None
-        level = state.estimate
+        level = self.estimate
         if reading.measured:
-            level = level.towards(reading, 1 / len(state.moves))
-        state.estimate = level.model_copy(update={"x": self._filtered()})
+            level = level.towards(reading, 1 / len(self.state.moves))
+        self.state.estimate = level.at(self._filtered())
 
     def _calibrate(self, reading: Reading) -> float:
-        """J in radians: the change since this parameter's turn began, relative to the noise."""
-        state, axis = self.state, self._axis
+        """J, at most one radian: the change since this parameter's turn began, over the noise."""
+        state = self.state
         if state.origin is None:
-            state.origin = reading.model_copy(update={"x": state.x.copy()})
-            self._choose_side(axis)
+            state.origin = reading.at(state.x)
+            self._choose_side(self._axis)
             return 0.0
-        if self._point()[axis] == state.origin.x[axis] and state.step % 4 < 2:
-            if reading.feasible:
+        if self._at_origin:  # J began at 0, so the first step stood still
+            if reading.feasible and state.origin.feasible:
                 state.noise.add(state.origin.score, reading.score)
-            state.origin = state.origin.towards(reading.model_copy(update={"x": state.x.copy()}), 0.5)
+            state.origin = state.origin.towards(reading, 0.5).at(state.x)
             return 0.0
         change = reading.score - state.origin.score
         if state.rise is None:
             state.rise = change
-        limit = T["clip"]
-        return min(max(change / (T["scale"] * state.noise.deviation or 1e-150), -limit), limit)
+        return min(max(change / (RADIAN * state.noise.deviation or 1e-150), -1), 1)
+
+    @property
+    def _at_origin(self) -> bool:
+        phase = self.state.step % 4
+        return phase == 0 or (phase == 1 and self.state.stage is None)
 
     def _choose_side(self, axis: int) -> None:
         """Reach at least the next value that can be set, on a side that has room."""
@@ -146,27 +151,29 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
 
     def _finish_axis(self, axis: int, origin: Reading) -> None:
         """Grow and keep a side that went downhill; else turn round, and shrink if it was steep."""
-        state, noise = self.state, self.state.noise.deviation
-        rise = state.rise or 0.0
-        if rise == math.inf:
-            factor = -T["trip"]
-        elif rise < -T["lo"] * noise:
-            factor = T["up"]
+        state, noise, rise = self.state, self.state.noise.deviation, self.state.rise or 0.0
+        if rise < -noise:
+            factor = 1.3
+        elif rise <= 3 * noise:
+            factor = -1.1
         else:
-            factor = -T["down"] if rise > T["hi"] * noise else -T["flat"]
-        longest = max(T["top"], self._first_amplitude)
-        state.amplitudes[axis] = min(max(factor * state.amplitudes[axis], -longest), longest)
-        self.blend(origin, noise, T["share"] / self.problem.dim)
+            factor = -0.75 if rise < math.inf else -0.6
+        largest = max(LARGEST_AMPLITUDE, self._first_amplitude)
+        state.amplitudes[axis] = min(max(factor * state.amplitudes[axis], -largest), largest)
+        self.blend(origin.at(self._filtered()), noise, share=0.3 / self.problem.dim)
         state.origin = state.rise = None
 
     def _retreat(self) -> None:
-        """After a trip or a skip, end this parameter's turn on ground that was measured."""
+        """After a trip or a skip, go back to ground that gave a cost."""
         state = self.state
-        assert state.estimate is not None
-        if state.origin is None:
-            state.x, state.stage = self.frame.clip(state.estimate.x), None
-            state.amplitudes *= 0.8
+        if state.origin is not None and not self._at_origin:
+            home, state.rise = state.origin.x[self._axis], math.inf
+            for _ in range(4 - state.step % 4):
+                self._step_to(home)
             return
-        home, state.rise = state.origin.x[self._axis], math.inf
-        for _ in range(4 - state.step % 4):
-            self._step_to(home)
+        state.amplitudes *= 0.8
+        # Beside the estimate rather than on it: it may be the very point that was refused.
+        reach = np.maximum(0.2 * np.abs(state.amplitudes), 0.5 * self.frame.spacing(state.x))
+        state.x = self.frame.clip(self.estimate.x + reach * state.rng.standard_normal(len(reach)))
+        state.step, state.stage, state.origin = 4 * self._axis, None, None
+        state.moves.fill(0)

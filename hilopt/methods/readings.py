@@ -1,20 +1,19 @@
-"""Results as the published methods compare them, and what is remembered of the latest."""
+"""Results as the published methods compare them, and the noise that repeats reveal."""
 
 import math
 import statistics
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict
+import numpy as np
+from pydantic import BaseModel, Field
 
-from hilopt.methods.state import State, StoredArray
-
-WINDOW = 12
+from hilopt.methods.state import Array, State, StoredArray
 
 
 class Part(BaseModel):
     """A piece of a method's state."""
 
-    model_config = ConfigDict(State.model_config)
+    model_config = State.model_config
 
 
 class Reading(Part):
@@ -33,6 +32,9 @@ class Reading(Part):
     def feasible(self) -> bool:
         return self.measured and self.score == self.cost
 
+    def at(self, x: Array) -> Self:
+        return type(self)(x=x, cost=self.cost, score=self.score)
+
     def towards(self, other: Self, share: float) -> Self:
         """The weighted mean of two readings; a feasible one is never mixed with an infeasible."""
         if self.feasible != other.feasible:
@@ -44,26 +46,37 @@ class Reading(Part):
         )
 
 
-def remember(window: list[float], value: float, size: int = WINDOW) -> None:
-    window.append(value)
-    del window[:-size]
+class Batch(Part):
+    """Points that may be measured in any order. A point's index is its slot."""
 
+    points: StoredArray
+    scores: StoredArray  # NaN until told
+    costs: StoredArray
 
-def too_good(score: float, others: list[float]) -> bool:
-    """Whether a score lies so far below the others that it may be a fault of the measurement."""
-    if not others or score >= min(others):
-        return False
-    ranked = sorted(others)
-    lowest, gap = ranked[0], ranked[0] - score
-    if len(ranked) < 4:
-        return gap > 0.6 * abs(lowest) or gap > 10 * (ranked[-1] - lowest) > 0
-    return gap > 4 * (ranked[len(ranked) // 3] - lowest) or 0 < 0.9 * lowest < gap
+    @classmethod
+    def of(cls, points: Array) -> Self:
+        return cls(points=points, scores=np.full(len(points), np.nan), costs=np.zeros(len(points)))
+
+    def untold(self) -> list[int]:
+        return [slot for slot, score in enumerate(self.scores.tolist()) if math.isnan(score)]
+
+    def record(self, slot: int, reading: Reading) -> None:
+        self.points[slot] = reading.x
+        self.scores[slot], self.costs[slot] = reading.score, reading.cost
+
+    def ranked(self) -> list[Reading]:
+        """The readings that have a cost, best first."""
+        return [
+            Reading(x=self.points[slot], cost=self.costs[slot], score=self.scores[slot])
+            for slot in self.scores.argsort(kind="stable")
+            if self.scores[slot] < math.inf
+        ]
 
 
 class Noise(Part):
-    """The scatter of the cost, from points that were measured twice."""
+    """The scatter of the cost, from the latest points that were measured twice."""
 
-    gaps: list[float] = []
+    gaps: list[float] = Field(default_factory=list)
 
     def add(self, first: float, second: float) -> None:
         remember(self.gaps, abs(first - second), 7)
@@ -72,3 +85,12 @@ class Noise(Part):
     def deviation(self) -> float:
         # The median gap between two normal readings is 0.95 deviations.
         return statistics.median_low(self.gaps) if self.gaps else 0.0
+
+
+def remember(window: list[float], value: float, size: int) -> None:
+    window.append(value)
+    del window[:-size]
+
+
+def same_point(a: Array, b: Array) -> bool:
+    return bool(np.allclose(a, b, rtol=1e-12, atol=1e-15))

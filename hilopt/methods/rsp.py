@@ -8,12 +8,14 @@ from pydantic import Field, model_validator
 
 from hilopt.errors import InputError
 from hilopt.methods.base import Idle
+from hilopt.methods.options import Fraction, NonNegative, Number, Positive, SearchOptions
 from hilopt.methods.readings import Noise, Reading, remember
-from hilopt.methods.search import Number, Positive, Proposal, Search, SearchOptions, SearchState
+from hilopt.methods.search import Proposal, Search, SearchState
 from hilopt.methods.state import Array, StoredArray
 
-Fraction = Annotated[Positive, Field(lt=1)]
-T = dict(step=0.08, delta=0.3, margin=0.5, hi=4, lo=3, share=0.2, top=0.2, reps=2, grow=1.3)
+FIRST_STEP, LONGEST_STEP = 0.08, 0.12  # of the range
+# A step grows while its probes rise by under BLURRED noise deviations, and shrinks above CLEAR.
+BLURRED, CLEAR = 4, 6
 
 
 class RspOptions(SearchOptions):
@@ -22,14 +24,18 @@ class RspOptions(SearchOptions):
     tolerance: Positive | None = Field(None, description="Stop when Φ has shrunk below this.")
     remeasure: bool = Field(True, description="The hybrid form: return and measure again.")
     directions: list[list[Number]] | None = Field(None, description="The first directions.")
-    margin: Annotated[Number, Field(ge=0)] = Field(
+    margin: NonNegative = Field(
         1, description="Multiplies ρ(Δ), the fall in cost that a move must bring."
     )
-    gamma: Annotated[Number, Field(ge=1)] = Field(1.2, description="γ: a good step grows by this.")
+    gamma: Annotated[float, Field(strict=True, ge=1, le=100)] = Field(
+        1.2, description="γ: a good step grows by this."
+    )
     theta: Fraction = Field(0.5, description="θ: a step that failed both ways shrinks by this.")
     mu: Fraction = Field(0.15, description="μ: Φ shrinks by this when all directions failed.")
     lambda_s: Fraction = Field(0.001, description="λ_s: the shortest step, over Φ.")
-    lambda_t: Annotated[Number, Field(gt=1)] = Field(5, description="λ_t: the longest, over Φ.")
+    lambda_t: Annotated[float, Field(strict=True, gt=1)] = Field(
+        5, description="λ_t: the longest, over Φ."
+    )
     delta: Fraction | None = Field(None, description="δ: the least determinant of the directions.")
     paper_only = ("margin",)
 
@@ -42,7 +48,7 @@ class RspOptions(SearchOptions):
 
 class RspState(SearchState):
     anchor: Reading
-    repeats: list[float] = []  # the latest scores at the anchor
+    repeats: list[float] = Field(default_factory=list)  # the latest scores at the anchor
     directions: StoredArray
     steps: StoredArray
     phi: float
@@ -50,7 +56,7 @@ class RspState(SearchState):
     line: int  # 0 to n - 1 within a cycle; n for the search along the newest direction
     sign: int = 1
     moved: bool = False  # along this line
-    rejected: list[float] = []  # scores along this line
+    rejected: list[float] = Field(default_factory=list)  # scores along this line
     returning: bool = True  # the next trial measures the anchor
     blurred: bool = False  # noise hid the result of a line in this cycle
     noise: Noise = Field(default_factory=Noise)
@@ -74,7 +80,7 @@ class Rsp(Search[RspOptions, RspState]):
         given = options.directions or np.eye(dim).tolist()
         if [len(row) for row in given] != [dim] * dim or np.linalg.matrix_rank(given) < dim:
             raise InputError(f"optimizer.directions: give {dim} independent lists of {dim} numbers")
-        step = options.step or self.frame.length(T["step"])
+        step = options.step or self.frame.length(FIRST_STEP)
         phi = max(step, options.floor or 0)
         return {
             "directions": np.array(given) / np.linalg.norm(given, axis=1, keepdims=True),
@@ -99,7 +105,8 @@ class Rsp(Search[RspOptions, RspState]):
         state = self.state
         direction = state.directions[self._index]
         shortest = 0.75 / (np.abs(direction) / self.frame.spacing(state.anchor.x)).max()
-        probe: Array = state.anchor.x + state.sign * max(state.steps[self._index], shortest) * direction
+        length = max(state.steps[self._index], shortest)
+        probe: Array = state.anchor.x + state.sign * length * direction
         return probe
 
     def learn(self, slot: int, reading: Reading) -> None:
@@ -111,18 +118,26 @@ class Rsp(Search[RspOptions, RspState]):
         else:
             self._reject(reading.score)
             state.returning = self._wants_return()
-        for _ in range(4 * self.problem.dim + 4):  # a probe that a bound holds back costs no trial
+        self._pass_blocked_probes()
+
+    def _pass_blocked_probes(self) -> None:
+        """A probe that a bound holds at the anchor is rejected without a trial."""
+        state = self.state
+        for _ in range(4 * self.problem.dim + 4):
+            if state.returning:
+                return
             gap = np.abs(self.frame.snap(self._probe()) - state.anchor.x)
-            if state.returning or (gap > self.frame.spacing(state.anchor.x) / 4).any():
-                break
+            if (gap > self.frame.spacing(state.anchor.x) / 4).any():
+                return
             self._reject(None)
 
     def _wants_return(self) -> bool:
+        """The paper returns after every rejection; two readings and one a cycle are enough."""
         state = self.state
         if self.options.paper or not self.options.remeasure:
             return self.options.remeasure
         new_cycle = state.line == 0 and state.sign == 1
-        return new_cycle or len(state.repeats) < (T["reps"] if state.noise.deviation or len(state.noise.gaps) < 3 else 1)
+        return new_cycle or len(state.repeats) < 2
 
     def _measure_anchor(self, reading: Reading) -> None:
         state = self.state
@@ -131,43 +146,38 @@ class Rsp(Search[RspOptions, RspState]):
             state.anchor, state.repeats = Reading(x=state.anchor.x), []
         if not reading.measured:
             return
-        if self.options.paper:
-            state.anchor = state.estimate = reading
-            return
         if state.repeats and reading.feasible:
             state.noise.add(state.repeats[-1], reading.score)
         self._stand_on(reading)
 
     def _stand_on(self, reading: Reading) -> None:
-        state = self.state
-        noise = state.noise.deviation
+        """Make this the anchor. The default form averages the repeats that agree with it."""
+        state, noise = self.state, self.state.noise.deviation
+        if self.options.paper:
+            state.anchor = state.estimate = reading
+            return
         agreeing = [score for score in state.repeats if abs(score - reading.score) <= 4 * noise]
         remember(state.repeats, reading.score, 4)
         level = sum(agreeing, reading.score) / (len(agreeing) + 1)
         state.anchor = reading.model_copy(update={"score": level})
-        self.blend(reading, noise, T["share"])
+        self.blend(reading, noise, share=0.15)
 
     def _accepts(self, reading: Reading) -> bool:
         state = self.state
-        if self.options.paper:
-            margin = self.options.margin * rho(float(state.steps[self._index]))
-        else:
-            margin = T["margin"] * state.noise.deviation
+        step = float(state.steps[self._index])
+        margin = self.options.margin * rho(step) if self.options.paper else 0
         return reading.score <= state.anchor.score - margin and reading.score < state.anchor.score
 
     def _move(self, reading: Reading) -> None:
         state, options = self.state, self.options
         state.moved, state.repeats = True, []
         self._set_step(options.gamma * state.steps[self._index])
-        if options.paper:
-            state.anchor = state.estimate = reading
-        else:
-            self._stand_on(reading)
+        self._stand_on(reading)
 
     def _set_step(self, step: float) -> None:
         state, options = self.state, self.options
         if not options.paper:  # Φ follows the steps up, so that the search can recover from noise
-            step = min(step, max(T["top"], state.steps[self._index]))
+            step = min(step, max(LONGEST_STEP, state.steps[self._index]))
             state.phi = max(state.phi, step / options.lambda_t)
         ends = options.lambda_s * state.phi, options.lambda_t * state.phi
         state.steps[self._index] = min(max(step, ends[0]), ends[1])
@@ -183,13 +193,14 @@ class Rsp(Search[RspOptions, RspState]):
 
     def _finish_line(self) -> None:
         state, dim = self.state, self.problem.dim
-        if math.inf in state.rejected and not self.options.paper:
+        if math.inf in state.rejected and not self.options.paper:  # keep clear of the trip
             self._set_step(self.options.theta * state.steps[self._index])
         elif not state.moved and state.line < dim:
             self._set_step(self._factor_after_failure() * state.steps[self._index])
         state.sign, state.moved, state.rejected = 1, False, []
         if state.line == dim - 1:
             self._finish_cycle()
+            self._stop_if_small()
         elif state.line == dim:
             state.cycle_start, state.blurred = state.anchor.x, False
         state.line = (state.line + 1) % (dim + 1)
@@ -198,10 +209,10 @@ class Rsp(Search[RspOptions, RspState]):
         """θ, unless the probes were too close to the anchor to rise above the noise."""
         state = self.state
         rise = max(state.rejected, default=math.inf) - state.anchor.score
-        if self.options.paper or rise >= T["hi"] * state.noise.deviation:
+        if self.options.paper or rise >= CLEAR * state.noise.deviation:
             return self.options.theta
         state.blurred = True
-        return T["grow"] if rise < T["lo"] * state.noise.deviation else 1
+        return self.options.gamma if rise < BLURRED * state.noise.deviation else 1
 
     def _finish_cycle(self) -> None:
         state, options = self.state, self.options
@@ -209,7 +220,7 @@ class Rsp(Search[RspOptions, RspState]):
         directions = np.roll(state.directions, -1, axis=0)
         if distance := float(np.linalg.norm(travel)):
             candidate = np.vstack([directions[:-1], travel / distance])
-            least = options.delta or (0.001 if options.paper else T["delta"])
+            least = options.delta or (0.001 if options.paper else 0.5)
             if abs(np.linalg.det(candidate)) >= least:
                 directions = candidate
         elif not state.blurred:
@@ -218,7 +229,10 @@ class Rsp(Search[RspOptions, RspState]):
         state.directions = directions
         if len(state.steps) > 1:
             state.steps = np.append(state.steps[1:], state.steps[1:].max())
-        if state.phi < (options.tolerance or self.frame.spacing(state.anchor.x).min() / 20):
-            state.converged = self.may_stop(options.tolerance)
+
+    def _stop_if_small(self) -> None:
+        state, tolerance = self.state, self.options.tolerance
+        if state.phi < (tolerance or self.frame.spacing(state.anchor.x).min() / 20):
+            state.converged = self.may_stop(tolerance)
             for name, value in self._first_steps().items():
                 setattr(state, name, value)

@@ -1,65 +1,36 @@
 """What the published methods share, so that each of their files holds only its paper.
 
-A `Search` matches results to the method's own points, measures a suspiciously good reading again,
-looks for safe ground when the start trips, and restarts from the record when that changes.
+A `Search` matches results to the method's own points, has suspiciously good readings measured
+again, looks for safe ground when nothing gives a cost, and restarts when the record changes.
 """
 
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from hilopt.methods.base import Idle, Method, Observation, Options, Recommendation
+from hilopt.methods.base import Idle, Method, Observation, Recommendation
 from hilopt.methods.frame import Frame
-from hilopt.methods.readings import WINDOW, Part, Reading, remember, too_good
-from hilopt.methods.state import Array, State, StoredArray, StoredRng
+from hilopt.methods.options import SearchOptions
+from hilopt.methods.readings import Batch, Reading, same_point
+from hilopt.methods.screen import FOREIGN, WINDOW, Screen, too_good
+from hilopt.methods.state import Array, State, StoredRng
 
-Number = Annotated[float, Field(strict=True, ge=-1e100, le=1e100)]
-Positive = Annotated[Number, Field(gt=0)]
-Share = Annotated[Positive, Field(le=1)]
 Proposal = tuple[int, Array]  # the method's own number for a point, its slot, and the point
-FOREIGN = -1  # the slot of a point that the method did not propose
-MAX_FOREIGN_SUSPECTS = 3
-HUGE = 1e150  # scores are held below this, so that their squares are finite
-
-
-class SearchOptions(Options):
-    paper: bool = Field(
-        False,
-        description="Run the paper's exact form, with lengths in the parameters' own units. "
-        "Otherwise lengths are shares of the range, and the method calibrates itself.",
-    )
-    paper_only: ClassVar[tuple[str, ...]] = ()  # constants that the default form calibrates
-
-    @model_validator(mode="after")
-    def _no_option_is_ignored(self) -> Self:
-        for name in self.paper_only:
-            if name in self.model_fields_set and not self.paper:
-                raise ValueError(f"{name} belongs to the exact form; add paper = true or remove it")
-        return self
-
-
-class Suspect(Part):
-    """A reading that is set aside until its point has been measured again."""
-
-    slot: int
-    point: StoredArray
-    score: float
-    trial: int | None = None
+HUGE = 1e100  # costs are held within this, so that their products are finite
+SCOUT_STEP = 0.05  # of the range
 
 
 class SearchState(State):
     rng: StoredRng
-    pending: dict[int, int] = {}  # trial: slot
-    suspects: list[Suspect] = []
-    recent: list[float] = []  # the latest scores
+    pending: dict[int, int] = Field(default_factory=dict)  # trial: slot
+    screen: Screen = Field(default_factory=Screen)
     largest: float = 0.0  # of all costs, in magnitude
-    misses: int = 0  # results without a cost, before the first with one
-    start_cost: float | None = None
+    misses: int = 0  # results in a row without a cost
     estimate: Reading | None = None  # what is recommended
 
 
@@ -80,85 +51,106 @@ class Search(Method[OptionsT, StateT]):
 
     @abstractmethod
     def learn(self, slot: int, reading: Reading) -> None:
-        """Take the result of a proposal."""
+        """Take the result of a proposal. By now there is an estimate."""
 
     def adopt(self, reading: Reading) -> None:
-        """Take somebody else's point: go there if it beats the method's own."""
+        """Take somebody else's measured point: go there if it beats the method's own."""
         estimate = self.state.estimate
-        if reading.measured and (estimate is None or reading.score < estimate.score):
+        if estimate is None or reading.score < estimate.score:
             self.restart([reading])
 
     def restart(self, ranked: list[Reading]) -> None:
         """Begin again from these readings, best first. Pending trials become foreign."""
         state = self.state
-        fresh = self.begin(self.frame.clip(ranked[0].x), state.rng)
-        shared = {name: getattr(state, name) for name in SearchState.model_fields}
-        self.state = type(state)(**shared | fresh | {"pending": {}, "estimate": ranked[0]})
-        for suspect in self.state.suspects:
+        fields = {name: getattr(state, name) for name in SearchState.model_fields}
+        fields.update(self.begin(self.frame.clip(ranked[0].x), state.rng))
+        self.state = state.model_validate(fields | {"pending": {}, "estimate": ranked[0]})
+        for suspect in self.state.screen.suspects:
             suspect.slot = FOREIGN
 
-    def blend(self, reading: Reading, noise: float, share: float) -> None:
-        """Recommend a clearly better reading; average those that noise cannot tell apart."""
-        estimate = self.state.estimate or reading
-        clearly_better = reading.score <= estimate.score - 3 * noise
-        self.state.estimate = reading if clearly_better else estimate.towards(reading, share)
-
-    def may_stop(self, tolerance: float | None) -> bool:
-        """Whether tiny steps end the search. If not, it widens again to spend its budget."""
-        return self.options.paper or tolerance is not None or self.problem.budget is None
+    def spread(self) -> Array | None:
+        """The uncertainty of the recommended point in box units, if the method can tell."""
+        return None
 
     @cached_property
     def frame(self) -> Frame:
         return Frame(self.problem, own_units=self.options.paper)
 
+    @property
+    def estimate(self) -> Reading:
+        assert self.state.estimate is not None
+        return self.state.estimate
+
+    def blend(self, reading: Reading, noise: float, share: float) -> None:
+        """Recommend a clearly better reading; average those that noise cannot tell apart."""
+        clearly_better = reading.score <= self.estimate.score - 2 * noise
+        self.state.estimate = reading if clearly_better else self.estimate.towards(reading, share)
+
+    def may_stop(self, tolerance: float | None) -> bool:
+        """Whether tiny steps end the search. If not, it widens again to spend its budget."""
+        return self.options.paper or tolerance is not None or self.problem.budget is None
+
     def initial_state(self) -> StateT:
         rng = np.random.default_rng(self.problem.seed)
         fields = self.begin(self.frame.from_box(self.problem.start), rng)
-        return self.state_type(rng=rng, **fields)  # type: ignore[return-value, call-arg]
+        return cast(StateT, self.state_type.model_validate(fields | {"rng": rng}))
 
     def ask(self, trial: int) -> Array | Idle:
         return self.ask_except(trial, set())
 
     def ask_except(self, trial: int, barred: set[int]) -> Array | Idle:
-        state = self.state
-        for suspect in state.suspects:
+        state, suspects = self.state, self.state.screen.suspects
+        for suspect in suspects:
             if suspect.trial is None and suspect.slot not in barred:
                 suspect.trial = trial
-                return suspect.point.clip(0, 1)
-        if state.misses and state.estimate is None:
+                return self.frame.to_box(suspect.reading.x)
+        if self._lost:
             return self._scout()
-        busy = {*barred, *state.pending.values(), *(suspect.slot for suspect in state.suspects)}
+        busy = {*barred, *state.pending.values(), *(suspect.slot for suspect in suspects)}
         proposal = self.propose(busy - {FOREIGN})
         if isinstance(proposal, Idle):
             return proposal
         state.pending[trial], x = proposal
         return self.frame.to_box(x)
 
+    @property
+    def _lost(self) -> int:
+        """For how many results the method has had no ground to stand on."""
+        patience = 0 if self.state.estimate is None else 20 + 4 * self.problem.dim
+        return max(self.state.misses - patience, 0)
+
     def _scout(self) -> Array:
-        """A point ever farther from a start that gave no cost."""
-        start, state = self.problem.start, self.state
-        reach = np.maximum(min(0.05 * state.misses, 1), self.problem.resolution)
-        point: Array = state.rng.uniform((start - reach).clip(0, 1), (start + reach).clip(0, 1))
-        return point
+        """A point ever farther from the start."""
+        start = self.problem.start
+        reach = np.maximum(SCOUT_STEP * self._lost, self.problem.resolution)
+        return self.state.rng.uniform((start - reach).clip(0, 1), (start + reach).clip(0, 1))
 
     def tell(self, observation: Observation) -> None:
-        state = self.state
+        state, reading, was_lost = self.state, self._read(observation), self._lost
         slot = state.pending.pop(observation.trial, FOREIGN)
-        reading = self._read(observation)
-        if state.estimate is None and not reading.measured:
-            state.misses += 1
+        suspect = state.screen.release(observation.trial, slot, reading)
+        slot = suspect.slot if suspect else slot
+        if not reading.measured:
+            self._miss(slot, reading)
             return
-        if suspect := self._suspect_settled_by(observation, slot):
-            slot = suspect.slot
-        elif not self.options.paper and too_good(reading.score, state.recent):
-            self._set_aside(slot, observation.point, reading.score)
+        state.misses = 0
+        if suspect or was_lost or self.options.paper:
+            state.screen.note(reading.score)
+        elif not state.screen.admits(slot, reading):
             return
-        if reading.measured:
-            remember(state.recent, reading.score)
-        if slot == FOREIGN or (state.misses and state.estimate is None):
+        misled = suspect and suspect.learnt and too_good(suspect.reading.score, state.screen.recent)
+        if was_lost or misled:
+            self.restart([reading])
+        elif slot == FOREIGN:
             self.adopt(reading)
         else:
             state.estimate = state.estimate or reading
+            self.learn(slot, reading)
+
+    def _miss(self, slot: int, reading: Reading) -> None:
+        if slot != FOREIGN or self._lost:
+            self.state.misses += 1
+        if slot != FOREIGN and not self._lost:
             self.learn(slot, reading)
 
     def _read(self, observation: Observation) -> Reading:
@@ -167,8 +159,6 @@ class Search(Method[OptionsT, StateT]):
             return Reading(x=x, tripped=observation.tripped)
         cost = min(max(observation.cost, -HUGE), HUGE)
         state.largest = max(state.largest, abs(cost))
-        if state.start_cost is None and _same(observation.point, self.problem.start):
-            state.start_cost = cost
         if observation.feasible:
             return Reading(x=x, cost=cost, score=cost)
         score = (state.largest or 1) * (2 + self._violation(observation))
@@ -182,73 +172,36 @@ class Search(Method[OptionsT, StateT]):
                 total += math.log1p(min(abs(value - nearest) / (abs(nearest) or 1), HUGE))
         return total
 
-    def _set_aside(self, slot: int, point: Array, score: float) -> None:
-        state = self.state
-        remember(state.recent, score)  # so that a second reading as good as this one passes
-        state.suspects.append(Suspect(slot=slot, point=point, score=score))
-        foreign = [i for i, suspect in enumerate(state.suspects) if suspect.slot == FOREIGN]
-        if len(foreign) > MAX_FOREIGN_SUSPECTS:
-            del state.suspects[foreign[0]]
-
-    def _suspect_settled_by(self, observation: Observation, slot: int) -> Suspect | None:
-        state = self.state
-        for index, suspect in enumerate(state.suspects):
-            volunteered = slot == FOREIGN and _same(suspect.point, observation.point)
-            if suspect.trial == observation.trial or volunteered:
-                if suspect.score in state.recent:
-                    state.recent.remove(suspect.score)
-                return state.suspects.pop(index)
-        return None
-
     def relearn(self, history: Sequence[Observation]) -> None:
-        rng, self.state = self.state.rng, self.initial_state()
-        if not history:
-            return
-        self.state.rng = rng  # a restart must not repeat the points that were already drawn
-        ranked = self._rank(history)
-        if not ranked:
-            self.state.misses = len(history)
-            return
-        scores = [reading.score for reading in ranked[: WINDOW + 1]]
-        if not self.options.paper and too_good(scores[0], scores[1:]):
-            best = self.frame.to_box(ranked[0].x)
-            if sum(_same(o.point, best) for o in history if o.cost is not None) < 2:
-                self.state.suspects.append(Suspect(slot=FOREIGN, point=best, score=scores[0]))
-                del ranked[0], scores[0]
-        self.state.recent = scores[WINDOW - 1 :: -1]
-        self.restart(ranked)
+        self.forget(history)
+        readings = [self._read(o) for o in history if o.cost is not None or o.tripped]
+        latest = {reading.x.tobytes(): reading for reading in readings}
+        ranked = sorted((r for r in latest.values() if r.measured), key=lambda r: r.score)
+        if not ranked:  # a point that gave a cost and tripped later is all that is left, if that
+            ranked = [reading for reading in readings if reading.measured][-1:]
+        if ranked:
+            screen = self.state.screen
+            ranked = ranked if self.options.paper else screen.sift(ranked, readings)
+            screen.recent = [reading.score for reading in reversed(ranked[:WINDOW])]
+            self.restart(ranked)
 
-    def _rank(self, history: Sequence[Observation]) -> list[Reading]:
-        """The latest reading of each point, best first."""
-        self.state.largest = min(max(abs(o.cost or 0) for o in history), HUGE)
-        latest = {
-            o.point.tobytes(): self._read(o) for o in history if o.cost is not None or o.tripped
-        }
-        return sorted((r for r in latest.values() if r.measured), key=lambda r: r.score)
+    def forget(self, history: Sequence[Observation]) -> None:
+        """Empty the state, ready to learn this history."""
+        rng, self.state = self.state.rng, self.initial_state()
+        self.state.rng = rng  # so that points that were drawn before are not drawn again
+        costs = [abs(o.cost) for o in history if o.cost is not None]
+        self.state.largest = min(max(costs, default=0.0), HUGE)
+        if not costs and any(same_point(o.point, self.problem.start) for o in history):
+            self.state.misses = sum(not o.imported for o in history) or 1
 
     def recommend(self) -> Recommendation | None:
         estimate = self.state.estimate
         if estimate is None:
             return None
-        return Recommendation(
-            self.frame.to_box(estimate.x),
-            estimate.cost,
-            start_cost=self.state.start_cost,
-            spread=self.spread(),
-        )
-
-    def spread(self) -> Array | None:
-        """The uncertainty of the recommended point in box units, if the method can tell."""
-        return None
+        return Recommendation(self.frame.to_box(estimate.x), estimate.cost, spread=self.spread())
 
 
-def _same(a: Array, b: Array) -> bool:
-    return bool(np.abs(a - b).max() < 1e-12)
-
-
-def next_in_batch(points: Array, scores: Array, busy: set[int]) -> Proposal | Idle:
-    """The first point whose score is still NaN and that nobody is measuring."""
-    for slot, score in enumerate(scores.tolist()):
-        if math.isnan(score) and slot not in busy:
-            return slot, points[slot]
-    return Idle.WAITING
+def next_in(batch: Batch, busy: set[int]) -> Proposal | Idle:
+    """The first point of the batch that is not told and that nobody is measuring."""
+    free = [slot for slot in batch.untold() if slot not in busy]
+    return (free[0], batch.points[free[0]]) if free else Idle.WAITING
