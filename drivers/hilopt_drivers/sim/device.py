@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 
-from hilopt.recipe import shipped
+from hilopt.recipe import templates
 from hilopt_drivers.pid import GAINS
 from hilopt_drivers.sim.plants import PLANTS, Plant, Simulation
 from hilopt_drivers.sim.terminal import LocalTerminal, serve
@@ -64,7 +64,7 @@ class PlantFirmware:
 
 def serial_recipe(plant: str, port: str) -> str:
     """The shipped recipe of this plant, with its rig behind a serial port."""
-    text = shipped.text(plant)
+    text = templates.text(plant)
     rig = text.replace(f'"sim"\nplant = "{plant}"', f'"serial"\nport = "{port}"')
     apply = [f"{name.upper()} {{{name}:.5f}}" for name in GAINS if f"[parameters.{name}]" in text]
     return rig + PROTOCOL.format(apply=json.dumps(apply))

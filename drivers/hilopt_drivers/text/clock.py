@@ -73,6 +73,7 @@ class Timeline:
                 yield sample
                 continue
             if closed:
+                self._require_fine_steps(seconds)
                 yield sample
             else:
                 self._held = sample
@@ -93,6 +94,13 @@ class Timeline:
     @property
     def _spacing(self) -> float:
         return (self._latest - self._first) / max(self._count - 1, 1)
+
+    def _require_fine_steps(self, seconds: float) -> None:
+        if self._spacing > 0.75 * seconds:
+            raise RigFault(
+                f"samples are {self._spacing:g} s apart in an interval of {seconds:g} s; if the "
+                'device counts milliseconds, set rig.telemetry.time_unit = "ms"'
+            )
 
     def _nearly_covered(self, seconds: float) -> bool:
         """A device that ends the interval itself leaves out a sample at one end, or at both."""

@@ -1,11 +1,13 @@
 """What the host does while the plant is on: timed commands, keep-alives and its own PID."""
 
+import logging
 import math
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 
 from hilopt.errors import RigFault
+from hilopt.loop.rig import conversation
 from hilopt.recipe import Recipe
 from hilopt_drivers.text.checks import needed_signals
 from hilopt_drivers.text.clock import Timeline
@@ -75,6 +77,8 @@ class Running:
             if sample is None:
                 self.fell_silent = True
                 raise self._silent(seconds)
+            if conversation.isEnabledFor(logging.DEBUG):
+                conversation.debug("= %s", " ".join(f"{n}={v:g}" for n, v in sample.items()))
             yield sample
 
     def _serve(self, sample: Values) -> Values:

@@ -103,7 +103,7 @@ class Stream(Source):
         self._clear()
         self._early = []
         self._begun_before = self._dialogue.link.mid_line
-        self._forgotten, self._latest = self._latest, None
+        self._forgotten = self._latest
 
     def switched(self, *, confirmed: bool) -> None:
         self._unaligned = not confirmed and self.stamper.by_device
