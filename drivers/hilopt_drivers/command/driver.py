@@ -1,0 +1,169 @@
+"""Runs the user's program for each trial, and reads back a cost, metrics or a trace."""
+
+import json
+import os
+import shutil
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from hilopt.errors import InputError, RigFault
+from hilopt.loop.rig import Driver, Reading
+from hilopt.measure.numbers import NotFinite
+from hilopt.measure.text import decode
+from hilopt.measure.trace import Trace
+from hilopt.measure.trace_file import read_trace
+from hilopt.recipe import Recipe
+from hilopt.recipe.rig import RigSection
+from hilopt_drivers.command.program import REAPING, TAIL, Program
+from hilopt_drivers.command.result import check_tripped, parse_result
+from hilopt_drivers.command.settings import load_settings
+from hilopt_drivers.text.template import template
+
+KILLING = 0.25  # for a supervisor to notice its dead runner, and for the kill to take effect
+
+
+class CommandDriver(Driver):
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe)
+        self._settings = settings = load_settings(recipe)
+        self._files = {key: recipe.folder / name for key, name in settings.files if name}
+        self._values: Mapping[str, float] = {}
+        self._program: Program | None = None
+        self.patience += 2 * (settings.timeout + settings.grace + REAPING)
+
+    def address(self) -> str | None:
+        """Two runners with the same files would read each other's results."""
+        paths = [self._files[key] for key in ("result", "trace", "params") if key in self._files]
+        return os.path.realpath(paths[0]) if paths else None
+
+    def connect(self) -> None:
+        for key, command in self._settings.commands:
+            if command and not template(command[0]).names and not self._find(command[0]):
+                raise InputError(
+                    f"{self.recipe.source}: rig.commands.{key}: {command[0]!r} is no executable "
+                    "program on the PATH or beside the recipe; give its full path, and put the "
+                    'interpreter before a script, as in ["python", "trial.py"]'
+                )
+
+    def close(self) -> None:
+        if self._program:
+            self._program.stop()
+
+    def apply(self, params: Mapping[str, float]) -> None:
+        self._values = params
+        if path := self._files.get("params"):
+            try:
+                path.write_text(json.dumps(dict(params)) + "\n", encoding="utf-8")
+            except OSError as error:
+                raise RigFault(f"rig.files.params: {path}: {error.strerror}") from None
+        if command := self._settings.commands.apply:
+            interval = (self.recipe.rig or RigSection()).interval
+            self._run(self._prepare(command, interval), self._settings.timeout)
+
+    def measure(self, seconds: float) -> Reading:
+        before = {path: _stamp(path) for path in self._files.values()}
+        program = self._prepare(self._settings.commands.measure, seconds)
+        self._run(program, seconds + self._settings.timeout)
+        fresh = {key for key, path in self._files.items() if _stamp(path) != before[path]}
+        text = self._result_file() if "result" in fresh else program.output
+        check_tripped(text)
+        for key in ("result", "trace"):
+            if key in self._files and key not in fresh:
+                raise program.fault(f"did not write {self._files[key]}; check rig.files.{key}")
+        if "trace" not in self._files:
+            return self._result(program, text)
+        # Beside a trace, the last line may be anything: only what has a name is taken from it.
+        told = Reading()
+        with suppress(InputError):
+            told = Reading(metrics=parse_result(text).metrics)
+        told = self._result(program, text) if "result" in fresh else told
+        return Reading(told.cost, told.metrics, self._trace(told))
+
+    def safe(self) -> None:
+        program = self._program
+        if program and program.running:
+            # At once, and again below: until it has gone, the program can switch things back on.
+            program.ask_to_stop()
+            with suppress(RigFault):
+                self._run_safe()
+        gone = program is None or program.stop()
+        self._run_safe()
+        if program and not gone:
+            raise RigFault(f"`{program.name}` could not be stopped; end it by hand")
+
+    def rescue(self) -> None:
+        # The program's supervisor has seen the runner die too, and is stopping it.
+        gone = time.monotonic() + self._settings.grace + KILLING
+        with suppress(RigFault):
+            self._run_safe()
+        time.sleep(max(gone - time.monotonic(), 0))
+        self._run_safe()
+
+    def _find(self, program: str) -> str | None:
+        beside = shutil.which(os.path.join(self.recipe.folder, program))
+        return beside if os.path.dirname(program) else shutil.which(program) or beside
+
+    def _prepare(self, command: list[str], interval: float = 0) -> Program:
+        values = {"interval": interval, **self._values}
+        program, *arguments = (template(argument).fill(values) for argument in command)
+        found = os.path.abspath(path) if (path := self._find(program)) else program
+        return Program([found, *arguments], self.recipe.folder, self._settings.grace)
+
+    def _run(self, program: Program, timeout: float) -> None:
+        self._program = program
+        try:
+            program.run(timeout)
+        finally:
+            check_tripped(program.output)  # whatever its exit code
+
+    def _run_safe(self) -> None:
+        if command := self._settings.commands.safe:
+            program = self._prepare(command)
+            try:
+                program.run(self._settings.timeout)
+            finally:
+                program.stop()
+
+    def _result_file(self) -> str:
+        path = self._files["result"]
+        try:
+            with path.open("rb") as file:
+                data = file.read(TAIL + 1)
+            if len(data) > TAIL:
+                raise RigFault(f"{path} is over {TAIL:,} bytes; is it meant as rig.files.trace?")
+            return decode(data, str(path))
+        except (OSError, InputError) as error:
+            raise RigFault(f"rig.files.result cannot be read: {error}") from None
+
+    def _result(self, program: Program, text: str) -> Reading:
+        try:
+            return parse_result(text)
+        except NotFinite as error:
+            cure = "if the plant went unstable, end with `tripped: REASON`"
+            raise program.fault(f"gave no result: {error}; {cure}") from None
+        except InputError:
+            last = (text.strip().splitlines() or ["nothing"])[-1]
+            raise program.fault(
+                f"gave no result, but {last!r:.80}; end with a line such as `1.5`, "
+                "`iae=1.5 overshoot=4` or `tripped: REASON`"
+            ) from None
+
+    def _trace(self, told: Reading) -> Trace:
+        scorer = self.recipe.scorer
+        limited = set(self.recipe.limits) - set(told.metrics)
+        needed = scorer.signals_beside(told.cost, told.metrics) | limited
+        try:
+            return read_trace(self._files["trace"], scorer.roles, needed)
+        except InputError as error:
+            raise RigFault(str(error)) from None
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    """Changes when the file is written, so that an earlier trial's file is never read again."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino

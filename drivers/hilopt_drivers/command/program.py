@@ -1,0 +1,107 @@
+"""One run of a user's program: no shell, a time-out, and nothing left running afterwards."""
+
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+from hilopt.errors import RigFault
+from hilopt.loop.rig import conversation
+
+MAX_OUTPUT = 256_000_000  # bytes that a program may print
+TAIL = 1_000_000  # bytes of them that are read
+REAPING = 5.0  # for the supervisor to exit, once it has killed the program
+SUPERVISOR = [sys.executable, "-I", "-S", str(Path(__file__).with_name("supervisor.py"))]
+
+# Ctrl-C at the terminal must reach the runner alone, which then ends things in order.
+_APART: dict[str, Any]
+if sys.platform == "win32":
+    _APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _APART = {"start_new_session": True}
+
+
+class Program:
+    """`grace` is the time it gets between being asked to stop and being killed."""
+
+    def __init__(self, command: list[str], folder: Path, grace: float) -> None:
+        self.name = shlex.join(command)[:200]
+        self.output = self.errors = ""
+        self._command, self._folder, self._grace = command, folder, grace
+        self._supervisor: subprocess.Popen[bytes] | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._supervisor is not None and self._supervisor.poll() is None
+
+    def run(self, timeout: float) -> None:
+        """Raises RigFault unless it exits with 0. After any exception it may still be stopping."""
+        conversation.debug("> %s", self.name)
+        try:
+            # Files rather than pipes, which a child left behind could hold open for ever.
+            with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+                code = self._wait(self._launch(output, errors), timeout, [output, errors])
+                self.output, self.errors = _tail(output), _tail(errors)
+        except OSError as error:
+            raise RigFault(f"`{self.name}` cannot be run: {error}") from None
+        finally:
+            self.ask_to_stop()
+        for line in (self.output + "\n" + self.errors).strip().splitlines()[-50:]:
+            conversation.debug("< %s", line)
+        if code is None:
+            raise self.fault(
+                f"was stopped after {timeout:g} s; if it needs more, raise rig.timeout"
+            )
+        if code:
+            raise self.fault(f"failed with exit code {code}; try it by hand in {self._folder}")
+
+    def fault(self, what: str) -> RigFault:
+        said = (self.errors.strip() or self.output.strip()).splitlines()[-3:]
+        return RigFault("\n  ".join([f"`{self.name}` {what}", *(repr(s[:200]) for s in said)]))
+
+    def ask_to_stop(self) -> None:
+        if self._supervisor and self._supervisor.stdin:
+            self._supervisor.stdin.close()
+
+    def stop(self) -> bool:
+        """Whether it and its children are gone."""
+        self.ask_to_stop()
+        if self._supervisor:
+            with suppress(subprocess.TimeoutExpired):
+                self._supervisor.wait(self._grace + REAPING)
+        return not self.running
+
+    def _launch(self, output: IO[bytes], errors: IO[bytes]) -> "subprocess.Popen[bytes]":
+        self._supervisor = subprocess.Popen(
+            [*SUPERVISOR, str(self._grace), *self._command],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=errors,
+            cwd=self._folder,
+            **_APART,
+        )
+        return self._supervisor
+
+    def _wait(
+        self, process: "subprocess.Popen[bytes]", timeout: float, files: list[IO[bytes]]
+    ) -> int | None:
+        deadline = time.monotonic() + timeout
+        while (code := process.poll()) is None and time.monotonic() < deadline:
+            if sum(map(_size, files)) > MAX_OUTPUT:
+                raise RigFault(f"`{self.name}` printed over {MAX_OUTPUT:,} bytes; make it quieter")
+            time.sleep(0.005)
+        return code
+
+
+def _size(file: IO[bytes]) -> int:
+    return os.fstat(file.fileno()).st_size
+
+
+def _tail(file: IO[bytes]) -> str:
+    file.seek(max(_size(file) - TAIL, 0))
+    return file.read(TAIL).decode("utf-8-sig", errors="replace")

@@ -1,0 +1,78 @@
+"""A Modbus device's registers, by name."""
+
+from collections.abc import Iterable, Iterator
+
+from hilopt.errors import import_extra
+from hilopt.loop.rig import conversation
+from hilopt_drivers.modbus.settings import ModbusSettings
+
+MAX_READ = 32  # the standard allows 125 registers in one read, but many devices far fewer
+
+
+class Device:
+    def __init__(self, settings: ModbusSettings) -> None:
+        import_extra("pymodbus", "modbus")
+        from hilopt_drivers.modbus.bus import Bus
+
+        self.bus = Bus(settings)
+        self.name = self.bus.transport.name
+        self._settings = settings
+        self._registers = settings.registers
+
+    def words(self, names: Iterable[str], timeout: float | None = None) -> dict[str, list[int]]:
+        """The registers as stored. Neighbours are read together, and so belong to one moment."""
+        found = {}
+        for block in self._blocks(names):
+            first = self._registers[block[0]]
+            words = self.bus.read(
+                ", ".join(block),
+                first.table,
+                first.address,
+                self._end(block[-1]) - first.address,
+                timeout or self._settings.timeout,
+            )
+            for name in block:
+                register = self._registers[name]
+                found[name] = words[register.address - first.address :][: register.size]
+        return found
+
+    def read(self, names: Iterable[str], timeout: float | None = None) -> dict[str, float]:
+        stored = self.words(names, timeout)
+        values = {name: self.decode(name, words) for name, words in stored.items()}
+        conversation.debug("< %s", values)
+        return values
+
+    def write(self, name: str, value: float, timeout: float | None = None) -> None:
+        register = self._registers[name]
+        words = register.encode(value, self._settings.word_order)
+        conversation.debug(
+            "> %s = %s (%s %d: %s)", name, value, register.table, register.address, words
+        )
+        self.bus.write(
+            name, register.table, register.address, words, timeout or self._settings.timeout
+        )
+
+    def decode(self, name: str, words: list[int]) -> float:
+        return self._registers[name].decode(words, self._settings.word_order)
+
+    def _end(self, name: str) -> int:
+        return self._registers[name].address + self._registers[name].size
+
+    def _blocks(self, names: Iterable[str]) -> Iterator[list[str]]:
+        """Runs with no gap, since a device may refuse the addresses between."""
+        block: list[str] = []
+        for name in sorted(names, key=lambda n: (self._registers[n].table, self._end(n))):
+            if block and not self._continues(block, name):
+                yield block
+                block = []
+            block.append(name)
+        if block:
+            yield block
+
+    def _continues(self, block: list[str], name: str) -> bool:
+        first, register = self._registers[block[0]], self._registers[name]
+        return (
+            register.table == first.table
+            and register.address == self._end(block[-1])
+            and self._end(name) - first.address <= MAX_READ
+        )

@@ -1,0 +1,163 @@
+"""A Modbus device as a rig: values and commands are written, and signals are polled."""
+
+import itertools
+import math
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+
+from hilopt.errors import InputError, RigFault
+from hilopt.loop.rig import Driver, Sample
+from hilopt.recipe import Recipe
+from hilopt.recipe.parameter import fixed
+from hilopt_drivers.modbus.device import Device
+from hilopt_drivers.modbus.poller import Poller
+from hilopt_drivers.modbus.settings import TimedWrite, Write, load_settings
+
+BRIEF = 0.15  # the wait for a reply while a safe write is waiting its turn
+BEAT = 0.25  # between two heartbeats
+
+
+class ModbusDriver(Driver):
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(recipe)
+        self._settings = settings = load_settings(recipe)
+        self._device = Device(settings)
+        self._poller = Poller(self._device, settings, recipe)
+        self._values: Mapping[str, float] = {}
+        self._stranger = False  # nothing is written to a device with the wrong identity
+        self._closed = threading.Event()
+        self._timed: deque[TimedWrite] = deque()
+        self._started: float | None = None  # the time of the first sample after `start`
+        requests = 2 * len(settings.registers) + 2 * len(list(settings.writes()))
+        self.patience += requests * settings.timeout + settings.period + self._poller.stall
+
+    def address(self) -> str:
+        place = self._device.bus.transport.address()
+        return f"modbus://{place}/{self._settings.device_id}" if self._settings.host else place
+
+    def connect(self) -> None:
+        self.close()
+        self._device.bus.open()
+        self._check_identity(self._settings.timeout)
+        self._check_word_order()
+        if self._settings.heartbeat:
+            self._closed = threading.Event()
+            arguments = (self._settings.heartbeat, self._closed)
+            threading.Thread(target=self._keep_alive, args=arguments, daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._device.bus.close()
+
+    def rescue(self) -> None:
+        self._reopen()
+        self.safe()
+
+    def safe(self) -> None:
+        self._timed.clear()
+        self._poller.restart()
+        # Briefly at first, so that a write with no reply does not hold up the next.
+        if self._try_safe_writes(BRIEF):
+            self._reopen()
+            if faults := self._try_safe_writes(self._settings.timeout):
+                raise RigFault("; ".join(dict.fromkeys(faults)))
+
+    def current(self) -> Mapping[str, float] | None:
+        values = self._device.read(self.recipe.parameters)
+        return None if any(map(math.isnan, values.values())) else values
+
+    def apply(self, params: Mapping[str, float]) -> None:
+        self._values = params
+        for name, value in params.items():
+            self._device.write(name, value)
+        self._send(self._settings.commands.apply)
+        self._read_back("give it bounds and a step that the device keeps, or unlock it")
+
+    def start(self) -> None:
+        self._send(self._settings.commands.start)
+        self._timed = deque(sorted(self._settings.commands.timed, key=lambda write: write.at))
+        self._started = None
+        self._poller.restart()
+
+    def watch(self, seconds: float) -> Iterator[Sample]:
+        now, end = 0.0, math.inf
+        while seconds > 0 and now < end:
+            sample = self._poller.next_sample()
+            now = sample[self.recipe.signals.time]
+            end = min(end, now + seconds - 1e-9)
+            self._started = now if self._started is None else self._started
+            yield sample
+            while self._timed and self._timed[0].at <= now - self._started:
+                self._send([self._timed.popleft()])
+
+    def measure(self, seconds: float) -> Iterator[Sample]:
+        yield from self.watch(seconds)
+        self._read_back("the device has restarted, or something else writes to it")
+
+    def _send(self, writes: Iterable[Write]) -> None:
+        for write in writes:
+            self._device.write(write.name, write.value)
+
+    def _try_safe_writes(self, timeout: float) -> list[str]:
+        if self._stranger:
+            raise RigFault(f"{self._device.name} is another device, so nothing was written to it")
+        faults = []
+        for write in self._settings.commands.safe:
+            try:
+                self._device.write(write.name, write.value, timeout)
+            except RigFault as fault:
+                faults.append(str(fault))
+        return faults
+
+    def _reopen(self) -> None:
+        with suppress(RigFault):  # the safe writes that follow fail too, and say so
+            self._device.bus.open(seize=True)
+            self._check_identity(BRIEF)
+
+    def _read_back(self, cure: str) -> None:
+        for name, held in self._device.read(self._values).items():
+            value = self._values[name]
+            # A float may come back a bit or two off, from the device's own arithmetic.
+            tolerance = 1e-6 if self._settings.registers[name].is_float else 0
+            if not math.isclose(held, value, rel_tol=tolerance):
+                raise RigFault(
+                    f"{self._device.name}: {name} was set to {fixed(value)} "
+                    f"but reads back as {held:.10g}; {cure}"
+                )
+
+    def _check_identity(self, timeout: float) -> None:
+        wanted = self._settings.identity
+        found = self._device.read(wanted, timeout)
+        self._stranger = found != wanted
+        if self._stranger:
+            raise RigFault(
+                f"{self._device.name} has {found}, but rig.identity asks for {wanted}; "
+                "check the address and rig.device_id"
+            )
+
+    def _check_word_order(self) -> None:
+        """Swapped words read back perfectly, so go by the values that the device already has."""
+        for name, words in self._device.words(self.recipe.parameters).items():
+            p = self.recipe.parameters[name]
+            value, swapped = (
+                self._device.decode(name, words),
+                self._device.decode(name, words[::-1]),
+            )
+            largest = max(abs(p.low), abs(p.high))
+            absurd = value != 0 and not largest * 1e-20 < abs(value) < largest * 100
+            if absurd and p.low <= swapped <= p.high and abs(swapped) > largest * 1e-20:
+                raise InputError(
+                    f"{self.recipe.source}: rig.word_order looks wrong: {name} reads as "
+                    f"{value:g}, but as {swapped:g} with its words swapped; change word_order, "
+                    f"or set {name} on the device to a value within its bounds"
+                )
+
+    def _keep_alive(self, name: str, closed: threading.Event) -> None:
+        for beat in itertools.cycle([1, 0]):
+            # A dead link also fails the driver's next call, which is where it can be reported.
+            with suppress(RigFault):
+                self._device.write(name, beat)
+            if closed.wait(BEAT):
+                return
