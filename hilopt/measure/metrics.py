@@ -20,28 +20,26 @@ class Response:
     band: float
 
     @cached_property
-    def error(self) -> Array:
-        return np.abs(self.setpoint - self.output)
-
-    @cached_property
     def steps(self) -> list[Step]:
         return find_steps(self.time, self.output, self.setpoint)
 
-    def integral(self, values: Array) -> float:
-        return float(np.trapezoid(values, self.time))
-
-    def since_step(self) -> Array:
-        """The time since the latest step, or else since the first sample."""
-        latest = np.zeros(len(self.time), dtype=np.intp)
+    def integral(self, integrand: Callable[[Array, Array], Array]) -> float:
+        """`integrand` takes |error| and the time since the latest step, or since the start."""
         starts = step_starts(self.output, self.setpoint)
+        latest = np.zeros(len(self.time), dtype=np.intp)
         latest[starts] = starts
-        return self.time - self.time[np.maximum.accumulate(latest)]
+        stepped_at = self.time[np.maximum.accumulate(latest)]
+        # The old setpoint holds right up to a step, so that moment is sampled on both sides.
+        rows = np.insert(np.arange(len(self.time)), starts, starts)
+        held = np.insert(np.arange(len(self.time)), starts, starts - 1)
+        time, error = self.time[rows], np.abs(self.setpoint[held] - self.output[rows])
+        return float(np.trapezoid(integrand(error, time - stepped_at[held]), time))
 
 
 RESPONSE_METRICS: dict[str, Callable[[Response], float]] = {
-    "iae": lambda r: r.integral(r.error),
-    "ise": lambda r: r.integral(r.error**2),
-    "itae": lambda r: r.integral(r.since_step() * r.error),
+    "iae": lambda r: r.integral(lambda error, _: error),
+    "ise": lambda r: r.integral(lambda error, _: error**2),
+    "itae": lambda r: r.integral(lambda error, since: since * error),
     "overshoot": lambda r: max(step.overshoot() for step in r.steps),
     "rise_time": lambda r: max(step.rise_time() for step in r.steps),
     "settling_time": lambda r: max(step.settling_time(r.band) for step in r.steps),

@@ -17,7 +17,7 @@ _MARKS = {
 # Python's surrogateescape turns each byte that is not UTF-8 into one of these.
 _AS_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _STRAY_WORD = re.compile("([A-Za-z]?)([\udc80-\udcff]+)(?=([A-Za-z]?))")
-_WESTERN_SIGNS = "°µ±²³€£§©®™·×÷½¼¾‰ºª–—‘’“”„«»…•´¿¡\u00a0"
+_WESTERN_SIGNS = "°µ±²³€£§©®™·×÷½¼¾ºª–—‘’“”„«»…•´¿¡\u00a0"
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -71,8 +71,11 @@ def _narrow(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        # Byte by byte, since a UTF-8 file edited on Windows can hold both encodings.
         text = data.decode(errors="surrogateescape")
+    # A UTF-8 file edited on Windows holds both encodings; a few valid sequences are only chance.
+    valid = data.decode(errors="ignore")
+    if len(valid) - len(valid.encode("ascii", "ignore")) < len(text) - len(valid):
+        text = data.decode("ascii", "surrogateescape")
     western = all(_looks_western(*word.groups()) for word in _STRAY_WORD.finditer(text))
     return text.translate(_AS_WESTERN if western else dict.fromkeys(_AS_WESTERN, ILLEGIBLE))
 

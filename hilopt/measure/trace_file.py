@@ -17,6 +17,7 @@ from hilopt.measure.time_column import find_time, read_time, wanted_time
 from hilopt.measure.trace import Array, Trace
 
 TRIAL_COLUMN = "trial"  # leads an export of traces
+_OVERFLOW = (9.9e37, 9.91e37)  # how SCPI instruments write infinity and not-a-number
 _CURE = "correct it, or leave the cell blank; if the plant went unstable, tell it with --tripped"
 
 
@@ -27,7 +28,7 @@ def read_trace(path: str | os.PathLike[str], roles: Roles, needed: Collection[st
     wanted = [Wanted(n, cure=missing_signal_cure(n, roles) * (n in required)) for n in names]
     table = _whole_rows(read_table(path, [wanted_time(roles.time), *wanted]))
     time_column, columns = _assign(table, roles, names, required)
-    reader = NumberReader(table)
+    reader = NumberReader(table, _OVERFLOW)
     time = read_time(table, time_column, reader)
     signals = {n: reader.read(c, strict=n in required, cure=_CURE) for n, c in columns.items()}
     order = _order(table, time)

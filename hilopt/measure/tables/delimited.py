@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 
 from hilopt.errors import InputError
-from hilopt.measure.tables.sheet import MAX_LINE, MAX_PREAMBLE, Row, Sheet, too_large
+from hilopt.measure.tables.sheet import MAX_LINE, MAX_PREAMBLE, MAX_ROWS, Row, Sheet, too_large
 
 # What the Arduino serial monitor puts before each line when it shows timestamps.
 MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d[.:]\d{3}) -> ", re.MULTILINE)
@@ -22,19 +22,18 @@ _WORD = re.compile(
 )
 
 
-def delimited_sheets(text: str, source: str, max_rows: int) -> list[Sheet]:
+def delimited_sheets(text: str, source: str) -> list[Sheet]:
     if MONITOR_STAMP.search(text[:4096]):
         text = MONITOR_STAMP.sub("", text)
-    data = checked_lines(text, source, max_rows)
+    data = checked_lines(text, source)
     sheets = [Sheet(source, partial(_separated, data, source, mark), mark) for mark in "\t;,|"]
     return sheets + [Sheet(source, partial(_split, data, by), " ") for by in (_words, _wide_words)]
 
 
-def checked_lines(text: str, source: str, max_rows: int) -> bytes:
-    """The text as UTF-8, for `lines`. A file far beyond the limits is refused before parsing."""
-    # Blank lines and notes with line breaks are no rows, so the exact count comes later.
-    if max(text.count("\n"), text.count("\r")) > 2 * max_rows + MAX_PREAMBLE:
-        raise too_large(source, max_rows, "rows")
+def checked_lines(text: str, source: str) -> bytes:
+    """The text as UTF-8, for `lines`. A file beyond the limits is refused before parsing."""
+    if max(text.count("\n"), text.count("\r")) > MAX_ROWS + MAX_PREAMBLE:
+        raise too_large(source, MAX_ROWS, "rows")
     for end in range(MAX_LINE, len(text), MAX_LINE):
         if text.find("\n", end - MAX_LINE, end) < 0 and text.find("\r", end - MAX_LINE, end) < 0:
             raise too_large(source, MAX_LINE, "characters in a line")

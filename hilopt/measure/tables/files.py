@@ -12,7 +12,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ZIP = b"PK\x03\x04"
 
 
-def open_sheets(path: str | os.PathLike[str], max_rows: int) -> list[Sheet]:
+def open_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
     """Every way to read the file, the likeliest first."""
     source = os.fspath(path)
     data = _read(source)
@@ -25,7 +25,7 @@ def open_sheets(path: str | os.PathLike[str], max_rows: int) -> list[Sheet]:
     text = decode_leniently(data, source)
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty; save or export it again")
-    return record_sheets(text, source) or delimited_sheets(text, source, max_rows)
+    return record_sheets(text, source) or delimited_sheets(text, source)
 
 
 def _read(source: str) -> bytes:

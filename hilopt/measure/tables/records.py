@@ -11,7 +11,6 @@ from hilopt.errors import InputError
 from hilopt.measure.tables.delimited import MONITOR_STAMP, checked_lines, lines
 from hilopt.measure.tables.sheet import (
     MAX_COLUMNS,
-    MAX_ROWS,
     Row,
     Sheet,
     number_cell,
@@ -30,7 +29,7 @@ _PAIR = re.compile(r"\b([^\W\d]\w*) ?[:=] *((?:[^\s,;]|,(?=\d))+)")
 def record_sheets(text: str, source: str) -> list[Sheet]:
     """The one sheet of such a file; none if the text is of another kind."""
     if _JSON_LINES.match(text[:100_000]):
-        data = checked_lines(text, source, MAX_ROWS)
+        data = checked_lines(text, source)
         return [_sheet(source, partial(_json_lines, data, source), _json_cell, "line")]
     if _JSON.match(text[:1000]):
         loaded = _load(text, source, 1)
@@ -39,9 +38,7 @@ def record_sheets(text: str, source: str) -> list[Sheet]:
         return [_sheet(source, partial(iter, records), _json_cell, "entry")]
     head = [line for line in text[:20_000].splitlines() if line.strip()]
     if sum(map(_is_labelled, head)) > len(head) / 2 and _is_labelled(head[max(len(head) - 2, 0)]):
-        return [
-            _sheet(source, partial(_labelled, checked_lines(text, source, MAX_ROWS)), str, "line")
-        ]
+        return [_sheet(source, partial(_labelled, checked_lines(text, source)), str, "line")]
     return []
 
 

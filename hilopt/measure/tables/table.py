@@ -19,7 +19,7 @@ from hilopt.measure.tables.sheet import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Row, t
 
 Cells = NDArray[Any]  # of numpy's compact strings
 
-_BLOCK = 5000
+_BLOCK = 20_000  # cells
 _COMMENT = re.compile(r"\s*(#|%|//|```|\*\*\*)")
 _NO_NUMBER = re.compile(r"\s*([+-]?(nan|inf)|n/a|#[A-Z/0]+[!?]?)\s*", re.IGNORECASE)
 
@@ -80,7 +80,7 @@ def read_table(
     path: str | os.PathLike[str], wanted: Sequence[Wanted], max_rows: int = MAX_ROWS
 ) -> Table:
     """The table under the row that names the `wanted` columns. It has at least one row."""
-    header = find_header(open_sheets(path, max_rows), wanted, os.fspath(path))
+    header = find_header(open_sheets(path), wanted, os.fspath(path))
     sheet = header.sheet
     if len(header.headings) > MAX_COLUMNS:
         raise too_large(sheet.source, MAX_COLUMNS, "columns")
@@ -92,7 +92,7 @@ def read_table(
         Column(
             heading,
             tuple(row[index].strip() for row in labels if index < len(row)),
-            np.concatenate([block[:, index] for block in blocks]),
+            np.concatenate([block[index :: len(header.headings)] for block in blocks]),
         )
         for index, heading in enumerate(header.headings)
     ]
@@ -101,7 +101,7 @@ def read_table(
     return table
 
 
-def as_cells(texts: list[str] | list[list[str]]) -> Cells:
+def as_cells(texts: list[str]) -> Cells:
     return np.array(texts, dtype=np.dtypes.StringDType())
 
 
@@ -162,10 +162,10 @@ def _data_rows(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
 def _gather(
     header: Header, rows: Iterator[Row], max_rows: int
 ) -> tuple[list[Cells], NDArray[np.intc], NDArray[np.intc]]:
-    """Blocks of cells, and the line and width of each row."""
+    """Blocks of cells, row after row, and the line and width of each row."""
     width, sheet = len(header.headings), header.sheet
     blocks: list[Cells] = []
-    block: list[list[str]] = []
+    block: list[str] = []
     lines, widths = array("i"), array("i")
     for line, cells in rows:
         lines.append(line)
@@ -174,8 +174,8 @@ def _gather(
             if sheet.separator and "".join(cells[width:]).strip():
                 raise _too_wide(header, line, len(cells))
             cells = cells[:width] + [""] * (width - len(cells))
-        block.append(cells)
-        if len(block) == _BLOCK:
+        block += cells
+        if len(block) >= _BLOCK:
             blocks.append(as_cells(block))
             block = []
             if len(lines) * width > MAX_CELLS:
@@ -184,7 +184,7 @@ def _gather(
             raise too_large(sheet.source, max_rows, "rows")
     if not lines:
         raise InputError(f"{sheet.place(header.line)}: there are no numbers under these names")
-    blocks.append(as_cells(block).reshape(-1, width))
+    blocks.append(as_cells(block))
     return blocks, np.frombuffer(lines, np.intc), np.frombuffer(widths, np.intc)
 
 

@@ -38,10 +38,8 @@ def elapsed(cells: list[str], place: Callable[[int], str]) -> Array:
     if list(dates) == [None]:
         whole += _rollovers(whole, 3600 if cells[0].count(":") == 1 else _DAY)
     else:
-        whole += (
-            _DAY
-            * _days(list(dates), lambda n: place(int(np.argmax(date_of_row == n))))[date_of_row]
-        )
+        days = _days(list(dates), lambda nth: place(int(np.argmax(date_of_row == nth))))
+        whole += _DAY * days[date_of_row]
     # Whole seconds and fractions stay apart until now, as a float cannot hold both exactly.
     seconds: Array = np.round((whole - whole[0]) + (parts - parts[0]), 9)
     return seconds

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hilopt.errors import InputError
 from hilopt.measure.numbers import read_number, tidy
@@ -16,8 +15,7 @@ from hilopt.measure.tables.table import Cells, Column, Table, as_cells
 from hilopt.measure.trace import Array
 
 _OTHER = {".": ",", ",": "."}
-_SAMPLE = 500
-_OVERFLOW = (9.9e37, 9.91e37)  # how SCPI instruments write infinity and not-a-number
+_SAMPLE = 300
 # `4.7k` is left to be refused: a prefix alone scales the number and is no unit.
 _WITH_UNIT = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+]?\d+)?\s?(?![kKMGmuµμnp]$)((?:[^\W\d]|[%°/])+)")
 
@@ -29,8 +27,11 @@ class Values:
 
 
 class NumberReader:
-    def __init__(self, table: Table) -> None:
+    """`markers` are numbers that stand for the lack of one."""
+
+    def __init__(self, table: Table, markers: tuple[float, ...] = ()) -> None:
         self.table = table
+        self.markers = markers
 
     @cached_property
     def _table_marks(self) -> set[str]:
@@ -38,29 +39,27 @@ class NumberReader:
 
     def read(self, column: Column, strict: bool, cure: str = "") -> Values:
         """If `strict`, a cell that is neither blank nor a finite number is an error."""
-        cells = np.strings.strip(column.cells)
-        filled = np.flatnonzero(cells != "")
-        cells, unit = _without_unit(cells[filled])
+        filled = (column.cells != "") & ~np.strings.isspace(column.cells)
+        cells, unit = _without_unit(column.cells if filled.all() else column.cells[filled])
         numbers = np.full(len(column.cells), np.nan)
         if strict or any(_either_way(cell) is not None for cell in _sample(cells)):
             numbers[filled] = self._convert(cells)
-        numbers[np.isinf(numbers) | np.isin(np.abs(numbers), _OVERFLOW)] = np.nan
-        if strict and (bad := filled[np.isnan(numbers[filled])]).size:
+        numbers[np.isinf(numbers) | np.isin(np.abs(numbers), self.markers)] = np.nan
+        if strict and (bad := np.flatnonzero(filled & np.isnan(numbers))).size:
             raise self._refusal(column, int(bad[0]), cure)
         return Values(numbers, unit or column.unit)
 
     def _convert(self, cells: Cells) -> Array:
         decimals, thousands = _evidence(cells)
-        has_commas = _holding(cells, ",").any()
-        # Which mark is the decimal one in a number such as 1,500, by the mark that it holds.
-        meaning = {mark: _OTHER[mark] for mark in thousands - decimals}
         decimal = "," if (decimals or self._table_marks) == {","} else "."
-        meaning.setdefault(decimal, decimal)
-        mark = "," if has_commas else "."
-        mixed = has_commas and _holding(cells, ".").any()
-        if meaning.get(mark) == mark and not mixed and not _holding(cells, "_").any():
-            with suppress(ValueError):
-                return (np.strings.replace(cells, ",", ".") if has_commas else cells).astype(float)
+        # Which mark is the decimal one in a number such as 1,500, by the mark that it holds.
+        meaning = {decimal: decimal} | {mark: _OTHER[mark] for mark in thousands - decimals}
+        plain = not thousands and not _holds(cells, "_")  # numpy would read 1_0 as ten
+        with suppress(ValueError):
+            if plain and decimal == ".":
+                return cells.astype(float)
+            if plain and not _holds(cells, "."):
+                return np.strings.replace(cells, ",", ".").astype(float)
         return np.array([_number(cell, meaning) for cell in cells.tolist()], dtype=float)
 
     def _refusal(self, column: Column, row: int, cure: str) -> InputError:
@@ -77,13 +76,13 @@ class NumberReader:
         return InputError(f"{start} is not {what}; {cure or 'correct it or delete the row'}")
 
 
-def _holding(cells: Cells, mark: str) -> NDArray[np.bool_]:
-    return np.strings.find(cells, mark) >= 0
+def _holds(cells: Cells, mark: str) -> bool:
+    return bool((np.strings.find(cells, mark) >= 0).any())
 
 
 def _sample(cells: Cells) -> list[str]:
-    sample: list[str] = cells[:: 1 + len(cells) // _SAMPLE].tolist()
-    return sample
+    """The first cells, where the values are smallest, and some from all over."""
+    return [*cells[:_SAMPLE].tolist(), *cells[_SAMPLE :: 1 + len(cells) // _SAMPLE].tolist()]
 
 
 def _either_way(cell: str) -> float | None:
@@ -94,9 +93,9 @@ def _either_way(cell: str) -> float | None:
 def _evidence(cells: Cells) -> tuple[set[str], set[str]]:
     """The marks that some cell can only be using for decimals, and those for thousands."""
     decimals, thousands = set(), set()
-    for mark, other in _OTHER.items():
-        for cell in _sample(cells[_holding(cells, mark)]):
-            as_decimal, as_thousands = read_number(cell, mark), read_number(cell, other)
+    for cell in _sample(cells):
+        for mark in filter(cell.__contains__, _OTHER):
+            as_decimal, as_thousands = read_number(cell, mark), read_number(cell, _OTHER[mark])
             if as_decimal is not None and as_thousands is None:
                 decimals.add(mark)
             elif as_decimal is None and as_thousands is not None:
@@ -116,8 +115,12 @@ def _number(cell: str, meaning: dict[str, str]) -> float:
 
 def _without_unit(cells: Cells) -> tuple[Cells, str]:
     """A unit typed beside every number, as in `12 %`, is the column's unit."""
-    match = _WITH_UNIT.fullmatch(str(cells[0])[:100]) if len(cells) else None
-    if not match or match[1] in "eE" or not np.strings.endswith(cells, match[1]).all():
+    match = _WITH_UNIT.fullmatch(str(cells[0])[:100].strip()) if len(cells) else None
+    if (
+        not match
+        or match[1] in "eE"
+        or not np.strings.endswith(np.strings.strip(cells), match[1]).all()
+    ):
         return cells, ""
-    bare = [cell.removesuffix(match[1]).strip() for cell in cells.tolist()]
+    bare = [cell.strip().removesuffix(match[1]) for cell in cells.tolist()]
     return as_cells(bare), match[1]
