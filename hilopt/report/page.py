@@ -1,0 +1,103 @@
+"""From a snapshot to the page. The template escapes all text."""
+
+import json
+from collections import Counter
+from functools import cache, partial
+
+import jinja2
+
+from hilopt import __version__
+from hilopt.measure.expression import Metric, leaves
+from hilopt.measure.terms import STANDARD_METRICS
+from hilopt.recipe.parameter import fixed
+from hilopt.report import chart, course, response, words
+from hilopt.report.dependence import Neighbourhood
+from hilopt.report.snapshot import History, Snapshot
+from hilopt.study.store import now
+from hilopt.study.trial import Trial
+
+MAX_PLOTTED = 40  # parameters
+MAX_ROWS = 1000  # of trials, and of log entries
+MAX_METRICS = 10
+STEP_UNITS = {"overshoot": "%", "rise_time": "s", "settling_time": "s", "steady_error": ""}
+
+
+def render(snapshot: Snapshot, *, live: bool = False) -> bytes:
+    recipe, history, best = snapshot.recipe, snapshot.history, snapshot.best
+    names = recipe.space.names[:MAX_PLOTTED] if (history.done | history.tripped).any() else []
+    recordings = response.recordings(snapshot)
+    near = Neighbourhood(history, best) if best and history.done.sum() > 2 else None
+    with chart.style():
+        panels = {
+            "response": response.panels(recipe, recordings),
+            "cost": course.cost_panels(snapshot),
+            "parameters": [course.parameter_panel(snapshot, name) for name in names],
+            "dependence": [near.panel(name) for name in names] if near else [],
+        }
+    page = _template().render(
+        vars(snapshot),
+        recipe=recipe,
+        recipe_text=recipe.text or json.dumps(recipe.data, indent=2, ensure_ascii=False),
+        cost=partial(words.number, digits=words.telling_digits(history.costs[history.done])),
+        start_costs=[t.cost for t in history.ranked() if t.params == recipe.space.start],
+        recordings=recordings,
+        near=near,
+        panels=panels,
+        rows=_rows(snapshot),
+        metrics=_metrics(history),
+        log=snapshot.events[-MAX_ROWS:],
+        kinds=Counter(event.kind for event in snapshot.events),
+        made=now(),
+        live=live,
+    )
+    return page.encode(errors="replace")  # a file's name need not be Unicode
+
+
+def _rows(snapshot: Snapshot) -> list[Trial]:
+    """Every trial, or of a long study those that a reader would look for."""
+    trials, share = snapshot.history.trials, MAX_ROWS // 10
+    if len(trials) <= MAX_ROWS:
+        return trials
+    chosen = [
+        *trials[:share],
+        *trials[-share:],
+        *snapshot.history.ranked()[:share],
+        *[trial for trial in trials if trial.status == "tripped"][-share:],
+        *[trial for trial in trials if trial.note][-share:],
+        *(recording.trial for recording in (snapshot.before, snapshot.after) if recording),
+    ]
+    return sorted({trial.id: trial for trial in chosen}.values(), key=lambda trial: trial.id)
+
+
+def _metrics(history: History) -> dict[str, str]:
+    """Names and units: those that the recipe uses, the step's figures, then those told."""
+    recipe = history.recipe
+    held = dict.fromkeys(name for trial in history.trials for name in trial.metrics)
+    used = [leaf.key for leaf in leaves(recipe.scorer.cost or 0.0) if isinstance(leaf, Metric)]
+    told = [name for name in held if name not in STANDARD_METRICS]
+    names = [
+        n for n in dict.fromkeys([*recipe.constraints, *used, *STEP_UNITS, *told]) if n in held
+    ]
+    return {name: STEP_UNITS.get(name, "") for name in names[:MAX_METRICS]}
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("hilopt.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["version"] = __version__
+    environment.filters.update(
+        fixed=fixed,
+        number=words.number,
+        percent=words.percent,
+        count=words.count,
+        moment=words.moment,
+        shortened=words.shortened,
+        details=words.details,
+    )
+    return environment.get_template("page.html")
