@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hilopt.errors import InputError
+from hilopt.errors import TRIP_CURE, InputError
 from hilopt.measure.expression import Metric, Node, Signal, evaluate, leaves
 from hilopt.measure.numbers import NotFinite
 from hilopt.measure.terms import STANDARD_METRICS, TRACE_METRICS, Roles, Terms
@@ -164,8 +164,5 @@ def _finite(value: Any, what: str) -> float:
     except TypeError:
         raise InputError(f"{what} should be a number, not {value!r:.60}") from None
     if not finite:
-        raise NotFinite(
-            f"{what} is not finite; if the plant went unstable, "
-            "tell the trial with --tripped REASON (in Python, tripped=)"
-        )
+        raise NotFinite(f"{what} is not finite; {TRIP_CURE}")
     return float(value)

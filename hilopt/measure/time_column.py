@@ -22,7 +22,9 @@ _NAMES = (
     *("timestamp", "datetime", "date/time", "date"),
 )
 _SCOPE_NAMES = ("x", "source")  # Rigol's and Siglent's: the row below must confirm them
-_STATED_UNIT = re.compile(r"\b(?:(?:horizontal|time|x)[ _-]?units?\W+|(?:time|t) in )(\w+)", re.I)
+_STATED_UNIT = re.compile(
+    r"(?:(?:^\W*|\b(?:horizontal|time|x)[ _-]?)units?\W+|\b(?:time|t) in )(\w+)", re.I | re.M
+)
 _CURE = 'name the time column in the recipe with [signals] time = "NAME"'
 
 

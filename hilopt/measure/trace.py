@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hilopt.errors import InputError, StorageError
+from hilopt.errors import TRIP_CURE, InputError, StorageError
 
 Array = NDArray[np.float64]
 
@@ -110,8 +110,5 @@ def _signal(name: object, values: ArrayLike, length: int) -> Array:
             "put NaN where it was not sampled"
         )
     if (bad := np.flatnonzero(np.isinf(column))).size:
-        raise InputError(
-            f"trace: {name!r} is infinite at sample {bad[0] + 1}; "
-            "if the plant went unstable, tell the trial as tripped"
-        )
+        raise InputError(f"trace: {name!r} is infinite at sample {bad[0] + 1}; {TRIP_CURE}")
     return column

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hilopt.errors import InputError
+from hilopt.errors import TRIP_CURE, InputError
 from hilopt.measure.tables.header import Wanted
 from hilopt.measure.tables.headings import conversion
 from hilopt.measure.tables.table import Column, Table, read_table
@@ -18,7 +18,7 @@ from hilopt.measure.trace import Array, Trace
 
 TRIAL_COLUMN = "trial"  # leads an export of traces
 _OVERFLOW = (9.9e37, 9.91e37)  # how SCPI instruments write infinity and not-a-number
-_CURE = "correct it, or leave the cell blank; if the plant went unstable, tell it with --tripped"
+_CURE = f"correct it, or leave the cell blank; {TRIP_CURE}"
 
 
 def read_trace(path: str | os.PathLike[str], roles: Roles, needed: Collection[str]) -> Trace:

@@ -14,6 +14,7 @@ METRIC_PREFIX = "metrics."  # marks a metric whose name would mean something els
 
 _COST = ("cost", "value", "values_0", "objective")  # Optuna's are the middle two
 _STATUS = ("status", "state")
+_TRIPPED = ("tripped", "unstable")
 _NOTE = ("note", "notes", "comment", "comments", "remark", "remarks", "user_attrs_note")
 _BOOKKEEPING = re.compile(
     r"|id|number|no\.?|nr\.?|trial(id|no|number)?|run|index|worker|source|askedat|toldat"
@@ -27,6 +28,7 @@ class Layout:
     params: dict[str, Column]
     cost: Column | None
     status: Column | None
+    tripped: Column | None  # yes or no
     reason: Column | None
     note: Column | None
     metrics: dict[str, Column]  # if they hold numbers
@@ -59,9 +61,10 @@ def lay_out(table: Table, recipe: Recipe) -> Layout:
     )
     if cost and cost.heading == "values_0" and table.find("values_1"):
         raise InputError(f"{table.source}: several objectives; rename the one to use to 'cost'")
+    tripped = take(*(name for name in _TRIPPED if name not in used))
     reason = take("reason")
     rest = [column for column in table.columns if column not in taken]
-    return Layout(params, cost, status, reason, note, _metrics(table, rest, recipe))
+    return Layout(params, cost, status, tripped, reason, note, _metrics(table, rest, recipe))
 
 
 def metric_name(heading: str, recipe: Recipe) -> str | None:
@@ -78,6 +81,8 @@ def metric_name(heading: str, recipe: Recipe) -> str | None:
     for spelling in (heading,) if is_call else (heading, name):
         if match := next((metric for metric in known if key(metric) == key(spelling)), None):
             return match
+    if key(name) in _TRIPPED:
+        return None
     return None if _BOOKKEEPING.fullmatch(key(heading)) or _PARAMETER.match(heading) else heading
 
 

@@ -27,6 +27,7 @@ _STATUSES: dict[str, Status] = {
     # Optuna's FAIL is any exception and PRUNED is part of a run: neither blames the values.
     **dict.fromkeys(("pending", "running", "waiting", "fail", "pruned"), "pending"),
 }
+_NO = ("", "no", "n", "false", "0", "0.0", "nein", "non", "falsch", "faux", "–")
 _METRIC_UNITS = {"rise_time": "s", "settling_time": "s"}
 _COST_CURE = "correct it, or write tripped there if the plant went unstable"
 
@@ -55,9 +56,11 @@ def read_records(path: str | os.PathLike[str], recipe: Recipe) -> list[Record]:
 
 
 def _status(table: Table, layout: Layout, row: int) -> Status:
-    """From its own column, or from a word in place of the cost."""
+    """From its own column, from a mark under `tripped`, or from a word in place of the cost."""
     word = key(_text(table, layout.status, row) or "").removeprefix("trialstate.")
     if not word:
+        if key(_text(table, layout.tripped, row) or "") not in _NO:
+            return "tripped"
         instead = _STATUSES.get(key(_text(table, layout.cost, row) or ""))
         return instead if instead in ("tripped", "skipped") else "done"
     if word not in _STATUSES:

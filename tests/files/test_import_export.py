@@ -76,6 +76,11 @@ def test_a_lab_notebook(saved):
     assert second == Record(SECOND, "tripped", metrics={"power": 7})
 
 
+def test_a_column_may_mark_the_trips(saved):
+    found = records(saved("kp,ti,cost,Tripped\n1,1,1,no\n1,1,1,\n1,1,9,yes\n1,1,,x\n"))
+    assert [record.status for record in found] == ["done", "done", "tripped", "tripped"]
+
+
 def test_a_unit_in_a_parameters_name_is_not_converted(saved):
     recipe = load_recipe({"parameters": {"delay_ms": {"low": 0, "high": 9, "unit": "ticks"}}})
     assert records(saved("delay_ms,cost\n5,1\n"), recipe) == [Record({"delay_ms": 5}, cost=1)]
@@ -117,6 +122,7 @@ NUMBERS = st.floats(-1e100, 1e100) | st.sampled_from([1.125, 1500.0, 1.5e-7])
 TEXTS = st.none() | st.text("=+-@'\" ,;\t\r\n#15a\\é\ufffd", max_size=6) | st.text(max_size=9)
 METRICS = ["iae", "IAE", "max(u)", "overshoot (%)", "kp", "KP", "cost", "value", "state", "date"]
 METRICS += ["=x", "a,b", "7", "metrics.a", "params_kp", "note", "rise_time", "ti_ms", "comment"]
+METRICS += ["tripped", "tripped (n)", "Unstable"]
 TRIALS = st.builds(
     Trial,
     id=st.integers(1, 9),

@@ -69,7 +69,7 @@ def _best_in(sheet: Sheet, wanted: Sequence[Wanted]) -> Header | None:
         data_seen = data_seen or (best is not None and _fills(cells, best.found, required))
         if best and is_data(cells[0]):
             continue
-        headings = _headings(cells, sheet.separator)
+        headings = uncommented(cells, sheet.separator)
         found = _find(headings, names)
         below = head[index + 1 : index + 1 + MAX_LABEL_ROWS] if found else []
         confirmed = any(_fills(row, found, required) for _, row in below)
@@ -96,7 +96,7 @@ def _head(sheet: Sheet) -> Iterator[Row]:
             return
 
 
-def _headings(cells: list[str], separator: str) -> list[str]:
+def uncommented(cells: list[str], separator: str) -> list[str]:
     """Without the comment sign that numpy, gnuplot and MATLAB users put before the names."""
     first = cells[0].lstrip("#%/ ") if separator else cells[0]
     kept = cells[1:] if separator == " " and not first else [first, *cells[1:]]

@@ -13,13 +13,24 @@ from numpy.typing import NDArray
 
 from hilopt.errors import InputError
 from hilopt.measure.tables.files import open_sheets
-from hilopt.measure.tables.header import MAX_LABEL_ROWS, Header, Wanted, find_header, is_data
-from hilopt.measure.tables.headings import key, split_heading
+from hilopt.measure.tables.header import (
+    MAX_LABEL_ROWS,
+    Header,
+    Wanted,
+    find_header,
+    is_data,
+    uncommented,
+)
+from hilopt.measure.tables.headings import key, seconds_in, split_heading
 from hilopt.measure.tables.sheet import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Row, too_large
 
 Cells = NDArray[Any]  # of numpy's compact strings
 
 _BLOCK = 20_000  # cells
+_SPLIT_CURE = (
+    "a decimal comma may have split a number: write 1.5 for 1,5, quote text with commas, "
+    "and give every row a cell for each name"
+)
 _COMMENT = re.compile(r"\s*(#|%|//|```|\*\*\*)")
 _NO_NUMBER = re.compile(r"\s*([+-]?(nan|inf)|n/a|#[A-Z/0]+[!?]?)\s*", re.IGNORECASE)
 
@@ -37,8 +48,10 @@ class Column:
     @property
     def unit(self) -> str:
         """From the heading, or else from a row of units."""
-        labels = (split_heading(t)[1] if t[-1:] in (")", "]") else t for t in self.labels)
-        units = [split_heading(self.heading)[1], *labels]
+        labels = [split_heading(t)[1] if t[-1:] in (")", "]") else t for t in self.labels]
+        # A row of descriptions may stand beside the row of units.
+        likeliest = sorted(labels[::-1], key=lambda label: not seconds_in(label))
+        units = [split_heading(self.heading)[1], *likeliest]
         return next((unit for unit in units if unit.strip("-–—:= ")), "")
 
 
@@ -130,6 +143,11 @@ def _labels(header: Header, rows: Iterator[Row]) -> tuple[list[list[str]], Row]:
     labels: list[list[str]] = []
     for line, cells in rows:
         if _is_blank_or_comment(header, cells):
+            words = uncommented(cells, header.sheet.separator) if cells else []
+            if len(words) == len(header.headings) and any(
+                seconds_in(w.strip("()[]")) for w in words
+            ):
+                labels.append(words)
             continue
         if _holds_data(header, cells) or header.line == 0 or len(labels) == MAX_LABEL_ROWS:
             return labels, (line, cells)
@@ -150,7 +168,8 @@ def _data_rows(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
             filled = [cell.strip() for cell in cells if cell.strip()]
             if filled == names or _is_blank_or_comment(header, cells):
                 continue
-            if len(filled) == 1 and len(names) > 1 and not is_data(filled[0]):
+            is_prose = len(filled) == 1 < len(names) or header.sheet.separator == " "
+            if is_prose and not is_data(filled[0]) and not _holds_data(header, cells):
                 remarks.append(row)
                 continue
         if remarks:  # they were not the end, so they are rows like any other
@@ -192,15 +211,21 @@ def _refuse_split_numbers(table: Table) -> None:
     """A decimal comma can push a row into a last column that is blank, and so go unseen."""
     if table.header.sheet.separator != ",":
         return
-    for row in np.flatnonzero(table.widths > max(len(table.columns), table.widths.min())):
+    widths, last = table.widths, table.columns[-1]
+    beyond_names = widths > max(len(table.columns), widths.min())
+    unusual = widths > np.median(widths)
+    if not last.heading and np.mean(spilt := last.cells != "") <= 0.5:
+        unusual |= spilt
+    for row in np.flatnonzero(beyond_names | unusual):
         cells = [str(column.cells[row]) for column in table.columns]
-        if any(re.fullmatch(r"[+-]?\d+,\d+", f"{a},{b}") for a, b in pairwise(cells)):
-            raise _too_wide(table.header, int(table.lines[row]), int(table.widths[row]))
+        split = any(re.fullmatch(r"[+-]?\d+,\d+", f"{a},{b}") for a, b in pairwise(cells))
+        if split and (beyond_names[row] or is_data(cells[-1])):
+            raise InputError(f"{table.place(row)}: more cells than in other rows; {_SPLIT_CURE}")
 
 
 def _too_wide(header: Header, line: int, width: int) -> InputError:
     cure = (
-        "a decimal comma may have split a number: write 1.5 for 1,5, and quote text with commas"
+        _SPLIT_CURE
         if header.sheet.separator == ","
         else "name every column, and quote text that holds the separator"
     )
