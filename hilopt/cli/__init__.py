@@ -1,7 +1,12 @@
 """The `hilopt` command. Commands are thin, and import the library only when they run."""
 
 import os
+import signal
 import sys
+
+from hilopt.loop.interrupts import end_process
+
+INTERRUPTED = 130
 
 
 def main() -> None:
@@ -10,7 +15,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that cannot show °C must not end a run
             stream.reconfigure(errors="replace")
-    from hilopt.cli.app import build
+    signal.signal(signal.SIGINT, end_process)
+    try:
+        from hilopt.cli.app import build
 
-    # Typer prepares every command that it is given, and only one is going to run.
-    build(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="hilopt")
+        # Typer prepares every command that it is given, and only one is going to run.
+        build(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="hilopt")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -9,10 +9,9 @@ from typing import Annotated, Any
 import typer
 
 import hilopt
-from hilopt.cli import output
+from hilopt.cli import INTERRUPTED, output
 from hilopt.errors import HiloptError
 
-INTERRUPTED = 130
 # Help panel, module, and the commands in it.
 COMMANDS = [
     ("Set up", "setup", "demo init ports check"),

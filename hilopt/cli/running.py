@@ -76,12 +76,9 @@ def summarise(study: Study, as_json: bool) -> None:
 
 @contextmanager
 def driving() -> Iterator[None]:
-    """Words for the ends that a driver's own bug or an interrupt brings."""
+    """A bug in a user's driver is told by its place, with no traceback."""
     try:
         yield
-    except KeyboardInterrupt as interrupt:
-        cause = f" by {interrupt}" if str(interrupt) else ""
-        raise KeyboardInterrupt(f"interrupted{cause}; the rig was left safe") from None
     except (HiloptError, OSError):
         raise
     except Exception as error:

@@ -20,6 +20,12 @@ class Interrupted(KeyboardInterrupt):
     """The message says by what."""
 
 
+def end_process(number: int, frame: object) -> None:
+    """The SIGINT handler of a process that exits once it is interrupted."""
+    signal.signal(number, signal.SIG_IGN)
+    raise Interrupted
+
+
 class Interrupts:
     def __init__(self) -> None:
         self._cause: str | None = None
@@ -42,8 +48,10 @@ class Interrupts:
         finally:
             done.set()
             watcher.join()
+            # On the way to exit, one more Ctrl-C must not hide whether the rig is safe.
+            exiting = previous.get(signal.SIGINT) is end_process and sys.exception() is not None
             for number, handler in previous.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+                signal.signal(number, signal.SIG_IGN if exiting else handler or signal.SIG_DFL)
 
     def _handle(self, number: int, frame: object) -> None:
         self._cause = self._cause or signal.Signals(number).name
@@ -61,7 +69,7 @@ class Interrupts:
     def check(self) -> None:
         if self._cause:
             self._open = False
-            raise Interrupted(self._cause)
+            raise Interrupted(f"interrupted by {self._cause}")
 
     @contextmanager
     def allowed(self) -> Iterator[None]:

@@ -134,7 +134,7 @@ class _Loop:
                 first_contact = False
                 return self._attempted(trial)
             except RigFault as fault:
-                safe = station.try_safe()
+                safe = not isinstance(fault, NotSafe) and station.try_safe()
                 self._log("fault", trial.id, reason=str(fault))
                 faults += 1
                 # A wrong port or baud rate is not worth a wait.

@@ -12,7 +12,7 @@ from pathlib import Path
 from hilopt.errors import NotSafe, RigFault, StorageError
 from hilopt.loop.drivers import as_driver, build_driver
 from hilopt.loop.guardian import Guardian
-from hilopt.loop.interrupts import Interrupts
+from hilopt.loop.interrupts import Interrupted, Interrupts
 from hilopt.loop.rig import Driver, Rig
 from hilopt.recipe import Recipe
 from hilopt.recipe.rig import RigSection
@@ -36,6 +36,7 @@ class Station:
         self.values: Mapping[str, float] | None = None  # what the device is known to hold
         self._guardian = guardian
         self._failure = ""
+        self._confirmed = False
 
     @contextmanager
     def calling(self, seconds: float = 0.0) -> Iterator[None]:
@@ -72,8 +73,7 @@ class Station:
             self.driver.connect()
         self.connected = True
         self._set_running(True)
-        if not self.try_safe():
-            raise RigFault(f"the rig did not go safe: {self._failure}")
+        self.make_safe()
 
     def disconnect(self) -> None:
         self.connected = False
@@ -105,6 +105,7 @@ class Station:
         except Exception as error:
             self._failure = str(error) or type(error).__name__
             return False
+        self._confirmed = True
         self._set_running(False)
         return True
 
@@ -122,13 +123,16 @@ class Station:
 
     def leave(self, cause: BaseException | None) -> None:
         try:
-            self.make_safe()
+            if not isinstance(cause, NotSafe):  # that one has had its tries
+                self.make_safe()
         except NotSafe as error:
-            if cause is None or isinstance(cause, NotSafe):
+            if cause is None:
                 raise
             raise NotSafe(f"{error}\nThe run was ending because of: {cause}") from cause
         finally:
             self.disconnect()
+        if isinstance(cause, Interrupted) and self._confirmed:
+            cause.args = (f"{cause}; the rig is safe",)
 
     def stop_request(self) -> str | None:
         return self.seat.stop_request() if self.seat else None
