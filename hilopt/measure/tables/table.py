@@ -50,8 +50,7 @@ class Column:
         """From the heading, or else from a row of units."""
         labels = [split_heading(t)[1] if t[-1:] in (")", "]") else t for t in self.labels]
         # A row of descriptions may stand beside the row of units.
-        likeliest = sorted(labels[::-1], key=lambda label: not seconds_in(label))
-        units = [split_heading(self.heading)[1], *likeliest]
+        units = [split_heading(self.heading)[1], *filter(seconds_in, labels), *reversed(labels)]
         return next((unit for unit in units if unit.strip("-–—:= ")), "")
 
 
