@@ -24,7 +24,7 @@ def canonical(port: str) -> str:
 
 def serial_number_of(port: str) -> str | None:
     device = canonical(port)
-    if "://" in device or is_pseudo_terminal(device):
+    if "://" in device:
         return None
     return next((found.serial_number for found in attached() if found.device == device), None)
 

@@ -57,10 +57,14 @@ class Timeline:
         self._take = take
         self._name = name
         self._patience = patience
+        self._fills_intervals = False  # whether the device was ever seen to
+        self.restart()
+
+    def restart(self) -> None:
         self._held: Values | None = None
         self._count = 0
         self.cursor: float | None = None  # where the span being read began
-        self._first = self._latest = self._moved = 0.0
+        self.first = self._latest = self._moved = 0.0
 
     def span(self, seconds: float, *, closed: bool) -> Iterator[Values | None]:
         """The next `seconds` of samples; the one at their end is kept for later unless `closed`.
@@ -73,6 +77,7 @@ class Timeline:
                 yield sample
                 continue
             if closed:
+                self._fills_intervals = True
                 self._require_fine_steps(seconds)
                 yield sample
             else:
@@ -81,10 +86,11 @@ class Timeline:
             return
         if not (closed and self._nearly_covered(seconds)):
             yield None
+        self._fills_intervals |= closed and self.covered > seconds - self._slack(seconds)
 
     def reached(self, seconds: float) -> bool:
         """Whether the latest sample is this far into the span, allowing for jitter."""
-        return self.covered >= seconds - self._spacing / 4
+        return self.covered >= seconds - self.spacing / 4
 
     @property
     def covered(self) -> float:
@@ -92,20 +98,28 @@ class Timeline:
         return 0.0 if self.cursor is None else max(self._latest - self.cursor, 0)
 
     @property
-    def _spacing(self) -> float:
-        return (self._latest - self._first) / max(self._count - 1, 1)
+    def spacing(self) -> float:
+        return (self._latest - self.first) / max(self._count - 1, 1)
 
     def _require_fine_steps(self, seconds: float) -> None:
-        if self._spacing > 0.75 * seconds:
+        if self.spacing > 0.75 * seconds:
             raise RigFault(
-                f"samples are {self._spacing:g} s apart in an interval of {seconds:g} s; if the "
+                f"samples are {self.spacing:g} s apart in an interval of {seconds:g} s; if the "
                 'device counts milliseconds, set rig.telemetry.time_unit = "ms"'
             )
 
     def _nearly_covered(self, seconds: float) -> bool:
-        """A device that ends the interval itself leaves out a sample at one end, or at both."""
-        slack = max(1.05 * self._spacing, min(2.5 * self._spacing, seconds / 10))
-        return self._count > 2 and seconds - self.covered <= slack
+        """A device that ends the interval itself leaves out a sample at one end, or at both.
+
+        It may also count its interval from the start, through the settling time.
+        """
+        slack, short = self._slack(seconds), seconds - (self._latest - self.first)
+        from_the_start = not self._fills_intervals and abs(short) <= slack
+        return self._count > 2 and (from_the_start or seconds - self.covered <= slack)
+
+    def _slack(self, seconds: float) -> float:
+        spacing = self.spacing
+        return max(1.05 * spacing, min(2.5 * spacing, seconds / 10))
 
     def _next(self, seconds: float, closed: bool) -> Values | None:
         sample, self._held = self._held, None
@@ -113,14 +127,14 @@ class Timeline:
             return sample
         timeout = self._patience
         if closed and self._nearly_covered(seconds):
-            timeout = min(timeout, LAST_WORD + 2 * self._spacing)
+            timeout = min(timeout, LAST_WORD + 2 * self.spacing)
         if (sample := self._take(timeout)) is not None:
             self._advance(sample[self._name])
         return sample
 
     def _advance(self, now: float) -> None:
         if self.cursor is None:
-            self.cursor = self._first = now
+            self.cursor = self.first = now
         elif now < self._latest:
             raise RigFault(
                 f"the device's time fell from {self._latest:.10g} s to {now:.10g} s: "
@@ -133,4 +147,28 @@ class Timeline:
             raise RigFault(
                 f"the device's time stands still at {now:.10g} s; print it with more digits, "
                 'or set rig.telemetry.clock = "host"'
+            )
+
+
+class Opening:
+    """Notices that the first samples of an interval were lost, which leaves no gap to see.
+
+    That shows only on a device whose time begins at the same value in every trial.
+    """
+
+    def __init__(self) -> None:
+        self._usual: float | None = None
+        self._missed = False
+        self._regular = True
+
+    def check(self, timeline: Timeline, seconds: float) -> None:
+        self._usual = timeline.first if self._usual is None else self._usual
+        late = timeline.first - self._usual
+        lost = 0.9 * timeline.spacing < late < seconds / 2 and not self._missed
+        self._missed = lost
+        self._regular &= lost or not late
+        if lost and self._regular:
+            raise RigFault(
+                f"the first sample came at {timeline.first:.10g} s and not at {self._usual:.10g} s "
+                "as before, so the beginning of the interval was lost"
             )

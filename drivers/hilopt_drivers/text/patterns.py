@@ -7,8 +7,9 @@ from functools import cache
 OVERFLOW = 9.9e37  # SCPI's infinity; its NaN is 9.91e37
 _DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _NO_NUMBER = r"[-+]?(?:nan|inf(?:inity)?|ovf)"
-# All of a number or none of it: `{y}` must not find 12 in 12.75, or 75.
-_WHOLE = rf"(?<![0-9])(?<![0-9]\.)(?i:(?>{_DECIMAL})|(?<![a-z]){_NO_NUMBER}(?![a-z]))"
+# All of a number or none of it: in -12.75e-3, `{y}` must not find 12, 75, 3 or 12.75e-3.
+_NOT_WITHIN = r"(?<![0-9])(?<![0-9][.eE])(?<![0-9][eE][-+])(?<!\B[-+.])"
+_WHOLE = rf"{_NOT_WITHIN}(?i:(?>{_DECIMAL})|(?<![a-z]){_NO_NUMBER}(?![a-z]))"
 _NUMERIC = re.compile(f"{_DECIMAL}|{_NO_NUMBER}", re.IGNORECASE)
 _SHORTHAND = re.compile(r"(?<!\\)\{([^\W\d]\w*)\}")
 

@@ -10,7 +10,7 @@ from hilopt.errors import RigFault
 from hilopt.loop.rig import conversation
 from hilopt.recipe import Recipe
 from hilopt_drivers.text.checks import needed_signals
-from hilopt_drivers.text.clock import Timeline
+from hilopt_drivers.text.clock import Opening, Timeline
 from hilopt_drivers.text.dialogue import Dialogue
 from hilopt_drivers.text.formats import Values
 from hilopt_drivers.text.host_pid import HostPid, Jitter
@@ -33,6 +33,7 @@ class Running:
         max_gap = recipe.rig.max_gap if recipe.rig else None
         self.silence = max(settings.timeout, max_gap or 0, 3 * (settings.telemetry.period or 0))
         self._timeline = Timeline(source.take, self._roles.time, self.silence)
+        self._opening = Opening()
         self._values: Mapping[str, float] = {}
         self._pid: HostPid | None = None
         self._fed = -math.inf
@@ -43,7 +44,7 @@ class Running:
     def begin(self, values: Mapping[str, float]) -> None:
         """In a ramp this comes again with no `end`, and the controller keeps its state."""
         self.on, self.fell_silent, self._values = True, False, values
-        self._timeline = Timeline(self._source.take, self._roles.time, self.silence)
+        self._timeline.restart()
         if pid := self._settings.pid:
             self.held[self._roles.setpoint] = pid.setpoint
             self._pid = self._pid or HostPid(pid, self._roles)
@@ -64,10 +65,13 @@ class Running:
         timed: deque[Timed] = deque(sorted(self._commands.timed, key=lambda command: command.at))
         if self._pid:
             self._pid.jitter = Jitter()
+        from_the_start = self._timeline.cursor is None
         for sample in self._span(seconds, closed=True):
             while timed and self._timeline.reached(timed[0].at):
                 self._post(timed.popleft(), self._values)
             yield self._serve(sample)
+        if from_the_start:
+            self._opening.check(self._timeline, seconds)
 
     def metrics(self) -> dict[str, float]:
         return self._pid.jitter.metrics() if self._pid else {}

@@ -93,7 +93,7 @@ class Stream(Source):
             self._unaligned = False
             self._align(timeout)
         if self._early:
-            if not self._await(1, 2 * IN_FLIGHT):
+            if not self._await(1, timeout):
                 self._queue.extend(self._early)
             self._early = []
         return self._queue.popleft() if self._queue or self._await(1, timeout) else None

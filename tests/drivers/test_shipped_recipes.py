@@ -1,0 +1,83 @@
+"""Each shipped recipe of a text device or a simulated rig tunes its stand-in."""
+
+import tomllib
+
+import pytest
+
+import hilopt
+from hilopt.loop import station
+from hilopt.recipe import templates
+from hilopt_drivers.serial import SerialDriver
+from hilopt_drivers.sim import SimDriver
+from hilopt_drivers.sim.terminal import SocketTerminal
+from hilopt_drivers.text import driver, host_pid, running, sources
+from hilopt_drivers.visa import VisaDriver
+from tests.drivers import stand_ins
+from tests.drivers.bench import attached, tuned
+
+
+def shortened(name, trials=8, slower=1, **rig):
+    """The shipped recipe with fewer trials, and polled `slower` times less often."""
+    tables = tomllib.loads(templates.text(name))
+    tables["stop"]["trials"] = trials
+    tables["rig"] |= rig
+    if slower > 1:
+        tables["rig"]["telemetry"]["period"] *= slower
+    return hilopt.load_recipe(tables)
+
+
+def assert_improved(trials, by):
+    assert {trial.status for trial in trials} <= {"done", "tripped"}
+    assert min(t.cost for t in trials if t.status == "done") < (1 - by) * trials[0].cost
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    virtual = stand_ins.VirtualClock()
+    for module in (driver, host_pid, running, sources, station):
+        monkeypatch.setattr(module, "time", virtual)
+    return virtual
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "slower"),
+    [
+        ("tclab", stand_ins.TCLab, 4),
+        ("odrive", stand_ins.ODrive, 1),
+        ("marlin", stand_ins.Marlin, 5),
+        ("lakeshore", stand_ins.LakeShore, 10),
+    ],
+)
+def test_a_polled_device_is_tuned(tmp_path, clock, name, kind, slower):
+    device = kind(clock)
+    with attached(device) as port:
+        trials, faults = tuned(tmp_path, shortened(name, slower=slower, port=port, pace=0))
+    assert (faults, device.complaints, device.on) == ([], [], False)
+    assert_improved(trials, by=0.1)
+    assert ("jitter_rms" in trials[0].metrics) == (name == "tclab")
+
+
+def test_scpi_is_tuned_through_pyvisa(tmp_path, clock):
+    device = stand_ins.Scpi(clock)
+    with attached(device, SocketTerminal()) as port:
+        resource = f"TCPIP::127.0.0.1::{port.rpartition(':')[2]}::SOCKET"
+        recipe = shortened("scpi", slower=4, resource=resource, backend="@py")
+        trials, faults = tuned(tmp_path, recipe, VisaDriver)
+    assert (faults, device.complaints, device.on) == ([], [], False)
+    assert_improved(trials, by=0.1)
+
+
+def test_simplefoc_is_tuned_on_the_hosts_clock(tmp_path):
+    device = stand_ins.SimpleFoc(None)
+    with attached(device) as port:
+        keys = {"interval": 1 / device.SPEED, "rest": 0.5 / device.SPEED, "max_gap": 0.2}
+        trials, _ = tuned(tmp_path, shortened("simplefoc", port=port, **keys), SerialDriver)
+    assert (device.complaints, device.on) == ([], False)
+    assert_improved(trials, by=0.1)
+
+
+@pytest.mark.parametrize("name", ["heater", "motor"])
+def test_a_simulated_rig_is_tuned(tmp_path, name):
+    trials, faults = tuned(tmp_path, shortened(name, 15), SimDriver)
+    assert faults == []
+    assert_improved(trials, by=0.4)
