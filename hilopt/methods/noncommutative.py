@@ -152,6 +152,9 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
     def _finish_axis(self, axis: int, origin: Reading) -> None:
         """Grow and keep a side that went downhill; else turn round, and shrink if it was steep."""
         state, noise, rise = self.state, self.state.noise.deviation, self.state.rise or 0.0
+        if abs(state.amplitudes[axis]) <= self.frame.spacing(origin.x)[axis]:
+            # Between two neighbouring steps there is nothing to find: take the better one.
+            state.x[axis] = origin.x[axis] + (state.amplitudes[axis] if rise < 0 else 0)
         if rise < -noise:
             factor = 1.3
         elif rise <= 3 * noise:
@@ -160,7 +163,7 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
             factor = -0.75 if rise < math.inf else -0.6
         largest = max(LARGEST_AMPLITUDE, self._first_amplitude)
         state.amplitudes[axis] = min(max(factor * state.amplitudes[axis], -largest), largest)
-        self.blend(origin.at(self._filtered()), noise, share=0.3 / self.problem.dim)
+        self.blend(origin, noise, share=0.3 / self.problem.dim)
         state.origin = state.rise = None
 
     def _retreat(self) -> None:

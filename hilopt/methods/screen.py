@@ -14,7 +14,7 @@ def too_good(score: float, others: list[float]) -> bool:
     """Whether a score lies so far below the others that the measurement may be at fault."""
     if not others or score >= min(others):
         return False
-    ranked = sorted(others)
+    ranked = sorted(set(others))
     lowest, gap = ranked[0], ranked[0] - score
     if len(ranked) < 4:
         return gap > 0.6 * abs(lowest) or gap > 10 * (ranked[-1] - lowest) > 0
@@ -57,7 +57,7 @@ class Screen(Part):
             del self.suspects[foreign[0]]
 
     def release(self, trial: int, slot: int, reading: Reading) -> Suspect | None:
-        """The suspect that this result measures again, if any. The second reading counts."""
+        """The suspect that this result measures again, if any."""
         for index, suspect in enumerate(self.suspects):
             volunteered = slot == FOREIGN and same_point(suspect.reading.x, reading.x)
             if suspect.trial == trial or volunteered:

@@ -129,7 +129,8 @@ class Search(Method[OptionsT, StateT]):
         state, reading, was_lost = self.state, self._read(observation), self._lost
         slot = state.pending.pop(observation.trial, FOREIGN)
         suspect = state.screen.release(observation.trial, slot, reading)
-        slot = suspect.slot if suspect else slot
+        if suspect:  # the worse of the two readings counts
+            slot, reading = suspect.slot, max(reading, suspect.reading, key=lambda r: r.score)
         if not reading.measured:
             self._miss(slot, reading)
             return
@@ -138,8 +139,10 @@ class Search(Method[OptionsT, StateT]):
             state.screen.note(reading.score)
         elif not state.screen.admits(slot, reading):
             return
-        misled = suspect and suspect.learnt and too_good(suspect.reading.score, state.screen.recent)
-        if was_lost or misled:
+        if suspect and suspect.learnt:
+            if too_good(suspect.reading.score, state.screen.recent):  # the method was misled
+                self.restart([reading])
+        elif was_lost:
             self.restart([reading])
         elif slot == FOREIGN:
             self.adopt(reading)

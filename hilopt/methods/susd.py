@@ -44,6 +44,7 @@ class SusdOptions(SearchOptions):
 class SusdState(SearchState):
     batch: Batch
     gain: float
+    drawn_at: StoredArray  # the centre of the cloud when it was drawn
     direction: StoredArray | None = None
     minima: list[float] = Field(default_factory=list)  # of the latest batches
     resting: int | None = None  # the slot of the last batch's best point, if it did not move
@@ -68,7 +69,8 @@ class Susd(Search[SusdOptions, SusdState]):
         if (self.options.points or least) < least:
             raise InputError(f"optimizer.points: give at least {least}; about {2 * least} is best")
         gain = self._first_gain
-        return {"batch": self._draw(x, self.options.cloud or CLOUD * gain, rng), "gain": gain}
+        batch = self._draw(x, self.options.cloud or CLOUD * gain, rng)
+        return {"batch": batch, "gain": gain, "drawn_at": x}
 
     def _draw(self, x: Array, deviation: float, rng: np.random.Generator) -> Batch:
         """A Gaussian cloud whose first member is x."""
@@ -96,12 +98,14 @@ class Susd(Search[SusdOptions, SusdState]):
             self._redraw(state.gain / 2)
             return
         self._update_estimate(ranked)
-        if not self._stalled(ranked[0].score):
+        if not self.options.paper and len(ranked) <= 0.7 * len(state.batch.points):
+            self._redraw(0.7 * state.gain)  # the cloud has run into trips
+        elif not self._stalled(ranked[0].score):
             self._move(ranked[0])
         elif self._mapping != "safeguarded" and self.may_stop(self.options.epsilon):
             state.converged = True
-        elif self._blurred():
-            self._redraw(min(1.3 * state.gain, max(LARGEST_GAIN, self._first_gain)))
+        elif not self.options.paper and self._too_narrow():
+            self._redraw(min(1.2 * state.gain, max(LARGEST_GAIN, self._first_gain)))
         else:
             self._redraw(state.gain / 2)
 
@@ -126,17 +130,25 @@ class Susd(Search[SusdOptions, SusdState]):
         remember(state.minima, lowest, window)
         return len(falls) == window and sum(falls) / window <= epsilon
 
-    def _blurred(self) -> bool:
-        """Whether the costs in the cloud differ by little but noise."""
-        scores = np.sort(self.state.batch.scores)
+    @property
+    def _reach(self) -> float:
+        """The longest move. With many parameters it grows, as the distances in the box do."""
+        stretch = 1 if self.options.paper else max(self.problem.dim / 4, 1) ** 0.5
+        return self.state.gain * stretch
+
+    def _too_narrow(self) -> bool:
+        """Whether the cloud has travelled far, or its costs differ by little but noise."""
+        state, scores = self.state, np.sort(self.state.batch.scores)
+        travel = np.linalg.norm(self.estimate.x - state.drawn_at)
         contrast = scores[len(scores) // 2] - scores[0]
-        return not self.options.paper and bool(contrast < CONTRAST * self.state.noise.deviation)
+        return bool(travel > self._reach / 2 or contrast < CONTRAST * state.noise.deviation)
 
     def _move(self, best: Reading) -> None:
         state, batch = self.state, self.state.batch
         speeds = self._speeds(batch.scores, best.score)
         state.direction = self._direction(batch.points, speeds)
-        moved = batch.points + state.gain * np.outer(speeds, state.direction)
+        reach = np.maximum(self._reach, 0 if self.options.paper else self.frame.spacing(best.x))
+        moved = batch.points + np.outer(speeds, reach * state.direction)
         if not self.options.paper:  # moving on could lead deeper into a region that trips
             failed = np.isinf(batch.scores)
             moved[failed] = (batch.points[failed] + best.x) / 2
@@ -167,4 +179,4 @@ class Susd(Search[SusdOptions, SusdState]):
         if gain < (tolerance or self.frame.spacing(x).min() / 16):
             state.converged, gain = self.may_stop(tolerance), self._first_gain
         state.gain, state.direction, state.minima = gain, None, []
-        state.batch = self._draw(x, CLOUD * gain, state.rng)
+        state.batch, state.drawn_at = self._draw(x, CLOUD * gain, state.rng), x
