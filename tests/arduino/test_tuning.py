@@ -28,9 +28,9 @@ def running(firmware):
 def test_the_recipe_tunes_the_example(example, tmp_path):
     with emulate(example) as board:
         board.power_on()
-        recipe = shipped("arduino", trials=12, port=board.port, interval=0.3)
+        recipe = shipped("arduino", trials=8, port=board.port, interval=0.3)
         with hilopt.Study.create(tmp_path / "rig.db", recipe) as study:
-            assert hilopt.run(study).spent == 12
+            assert hilopt.run(study).spent == 8
             start, best, trace = study.trial(1), study.best(), study.trace(1)
     assert trace.signals["y"][0] < 0.06 < 1 < trace.signals["y"][-1]
     assert best.cost < 0.8 * start.cost

@@ -2,7 +2,6 @@
 
 import sys
 import textwrap
-import time
 
 import hilopt
 from hilopt_drivers.command import CommandDriver
@@ -19,6 +18,7 @@ def recipe_for(folder, code, arguments=("{kp}",), commands=(), tables=(), **rig)
     commands = {"measure": [*script(folder, "trial.py", code), *arguments], **dict(commands)}
     data = {
         "parameters": {"kp": {"low": 0, "high": 1, "start": 0.00001}},
+        "optimizer": {"method": "barycenter"},
         "stop": {"trials": 1},
         "rig": {"driver": "command", "commands": commands, **rig},
         **dict(tables),
@@ -31,10 +31,3 @@ def ready_driver(recipe):
     driver.connect()
     driver.apply(recipe.space.start)
     return driver
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)

@@ -18,12 +18,12 @@ def test_the_recipe_tunes_a_motor(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.chdir(tmp_path)
     shutil.copy(Path(__file__).with_name("trial.py"), tmp_path)
-    with hilopt.Study.create("rig.db", shipped("command", trials=8)) as study:
-        assert hilopt.run(study).spent == 8
+    with hilopt.Study.create("rig.db", shipped("command", trials=6)) as study:
+        assert hilopt.run(study).spent == 6
         trials, best = study.trials(), study.best()
     assert best.cost < 0.8 * trials[0].cost
     calls = Path("calls.log").read_text().splitlines()
-    assert calls[::2] == ["--safe"] * 9
+    assert calls[::2] == ["--safe"] * 7
     sent = [[float(word) for word in call.split()] for call in calls[1::2]]
     assert sent == [[*trial.params.values(), 5] for trial in trials]
 

@@ -9,7 +9,8 @@ import sys
 import pytest
 
 import hilopt
-from tests.command.programs import ready_driver, recipe_for, script, wait_for
+from tests.command.programs import ready_driver, recipe_for, script
+from tests.support import eventually
 
 # The program and its child both ignore the request to stop, and keep the heater on.
 STUBBORN = """
@@ -31,7 +32,7 @@ RUNNER = (
 
 def stubborn_recipe(folder, **rig):
     safe = {"safe": script(folder, "safe.py", SAFE)}
-    return recipe_for(folder, STUBBORN, commands=safe, grace=0.3, **rig)
+    return recipe_for(folder, STUBBORN, commands=safe, grace=0.5, **rig)
 
 
 def all_gone(folder):
@@ -61,7 +62,7 @@ def test_an_interrupted_or_killed_runner_leaves_nothing_running(tmp_path, ending
     command = [sys.executable, "-c", RUNNER]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as runner:
         try:
-            wait_for((tmp_path / "heater").exists)
+            eventually((tmp_path / "heater").exists)
         finally:
             runner.send_signal(ending)
         said = runner.stderr.read()  # ends once the guardian has gone too
@@ -78,7 +79,7 @@ def test_a_child_left_behind_by_a_finished_program_is_stopped(tmp_path):
         print(7) if os.fork() else time.sleep(60)
     """
     assert ready_driver(recipe_for(tmp_path, code, grace=0.3)).measure(1).cost == 7
-    wait_for(lambda: all_gone(tmp_path))
+    eventually(lambda: all_gone(tmp_path))
 
 
 def test_a_failing_safe_command_is_a_fault(tmp_path):

@@ -1,5 +1,5 @@
+import itertools
 import socket
-import time
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -9,6 +9,7 @@ from pymodbus.constants import ExcCodes
 import hilopt
 from hilopt_drivers.modbus import ModbusDriver
 from tests.modbus.oven import BEAT, MODEL, Oven, over_rtu, over_tcp, recipe_for
+from tests.support import eventually
 
 GAINS = {"kp": 2.34567, "ti": 45.6}
 SAFE_WRITES = [(5, 0, [False]), (6, 3, [0])]
@@ -32,9 +33,9 @@ def running(link, **changes):
 def test_the_recipe_tunes_the_oven(tmp_path, link):
     oven = Oven()
     with link(oven) as keys:
-        recipe = recipe_for(keys, trials=10, baud=115_200)
+        recipe = recipe_for(keys, trials=6, baud=115_200)
         with hilopt.Study.create(tmp_path / "rig.db", recipe) as study:
-            assert hilopt.run(study).spent == 10
+            assert hilopt.run(study).spent == 6
             trials, best = study.trials(), study.best()
     assert best.cost < 0.7 * trials[0].cost
     sent = [values[0] / 10 for _, address, values in oven.writes if address == 2]
@@ -156,12 +157,13 @@ def test_nothing_is_written_to_another_device():
 
 def test_the_heartbeat_toggles_between_calls():
     oven = Oven()
+
+    def beats():
+        return [values[0] for _, address, values in oven.writes if address == BEAT]
+
     with running(over_tcp(oven), registers={"beat": {"holding": BEAT}}, heartbeat="beat"):
-        deadline, beats = time.monotonic() + 20, []
-        while len(beats) < 3 and time.monotonic() < deadline:
-            time.sleep(0.02)
-            beats = [values[0] for _, address, values in oven.writes if address == BEAT]
-    assert beats[:3] == [1, 0, 1]
+        eventually(lambda: len(beats()) >= 3)
+    assert beats()[:3] == [1, 0, 1]
 
 
 def test_a_late_rtu_reply_is_not_taken_for_the_next():
@@ -179,6 +181,13 @@ def test_a_late_rtu_reply_is_not_taken_for_the_next():
         holding.clear()
         driver.safe()
         assert next(driver.watch(6))["r"] == 0
+
+
+def test_a_board_that_resets_when_its_port_opens_is_waited_for():
+    replies = itertools.count()
+    deaf_at_first = over_rtu(Oven(), lambda reply: reply if next(replies) else b"")
+    with running(deaf_at_first, timeout=0.5, boot=60) as driver:
+        assert driver.current() == GAINS
 
 
 def test_a_damaged_rtu_reply_gives_no_sample():

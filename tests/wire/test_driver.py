@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 import hilopt
+from tests.support import eventually
 from tests.wire.device import Cable, Device, driver_on, recipe_with
 
 GAINS = {"kp": 2.5, "ki": 1.25}
@@ -58,14 +59,11 @@ def test_a_trip_blames_the_values_and_holds_until_safe(signals):
 
 def test_the_heartbeat_goes_on_between_calls_and_ends_with_the_link():
     device = Device()
-    with running(Cable(device), timeout=0.4):
+    with running(Cable(device)):
         device.heard.clear()
-        deadline = time.monotonic() + 20
-        while device.heard.count("ping") < 3 and time.monotonic() < deadline:
-            time.sleep(0.01)
+        eventually(lambda: device.heard.count("ping") >= 3)
     heard = list(device.heard)
-    time.sleep(0.25)
-    assert heard.count("ping") >= 3
+    time.sleep(0.3)
     assert device.heard == heard
 
 
@@ -76,9 +74,8 @@ def test_cooling_is_judged_on_fresh_samples():
         for _ in range(50):
             device.step()
         backlog_ends = device.now
-        while device.output:  # until the heartbeat has taken them in
-            time.sleep(0.01)
-        time.sleep(0.1)
+        device.heard.clear()
+        eventually(lambda: device.heard.count("ping") >= 2)  # the heartbeat has taken them in
         assert next(driver.watch(1))["t"] > backlog_ends
 
 

@@ -1,6 +1,7 @@
 """Whole studies over a bad cable: every stored result must be that of an undamaged interval."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -32,7 +33,11 @@ class Gremlin:
 
     def corrupt(self, line):
         spoilt = bytearray(line)
-        spoilt[self.random.randrange(len(line))] ^= 1 << self.random.randrange(8)
+        place, bit = self.random.randrange(len(line)), self.random.randrange(8)
+        # Half are of the worst kind: a value that still reads as a number.
+        if (decimal := re.search(rb"[yp]=\d\.(\d)", line)) and self.random.random() < 0.5:
+            place, bit = decimal.start(1), 0
+        spoilt[place] ^= 1 << bit
         return [bytes(spoilt)]
 
     def cut(self, line):

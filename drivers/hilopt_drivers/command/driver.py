@@ -19,9 +19,8 @@ from hilopt.recipe.rig import RigSection
 from hilopt_drivers.command.program import REAPING, TAIL, Program
 from hilopt_drivers.command.result import check_tripped, parse_result
 from hilopt_drivers.command.settings import load_settings
+from hilopt_drivers.command.supervisor import any_at_work
 from hilopt_drivers.text.template import template
-
-KILLING = 0.25  # for a supervisor to notice its dead runner, and for the kill to take effect
 
 
 class CommandDriver(Driver):
@@ -74,11 +73,7 @@ class CommandDriver(Driver):
                 raise program.fault(f"did not write {self._files[key]}; check rig.files.{key}")
         if "trace" not in self._files:
             return self._result(program, text)
-        # Beside a trace, the last line may be anything: only what has a name is taken from it.
-        told = Reading()
-        with suppress(InputError):
-            told = Reading(metrics=parse_result(text).metrics)
-        told = self._result(program, text) if "result" in fresh else told
+        told = self._result(program, text) if "result" in fresh else _named_only(text)
         return Reading(told.cost, told.metrics, self._trace(told))
 
     def safe(self) -> None:
@@ -95,10 +90,11 @@ class CommandDriver(Driver):
 
     def rescue(self) -> None:
         # The program's supervisor has seen the runner die too, and is stopping it.
-        gone = time.monotonic() + self._settings.grace + KILLING
+        gone = time.monotonic() + self._settings.grace + REAPING
         with suppress(RigFault):
             self._run_safe()
-        time.sleep(max(gone - time.monotonic(), 0))
+        while any_at_work(str(self.recipe.folder)) and time.monotonic() < gone:
+            time.sleep(0.01)
         self._run_safe()
 
     def _find(self, program: str) -> str | None:
@@ -158,6 +154,14 @@ class CommandDriver(Driver):
             return read_trace(self._files["trace"], scorer.roles, needed)
         except InputError as error:
             raise RigFault(str(error)) from None
+
+
+def _named_only(output: str) -> Reading:
+    """Beside a trace, the last line may be anything: a count of rows is no cost."""
+    try:
+        return Reading(metrics=parse_result(output).metrics)
+    except InputError:
+        return Reading()
 
 
 def _stamp(path: Path) -> tuple[int, ...] | None:

@@ -48,7 +48,7 @@ class CommandSettings(Section):
     commands: Commands
     files: Files = Field(default_factory=Files)
     timeout: Annotated[Seconds, Field(gt=0)] = 60.0
-    grace: Seconds = 2.0
+    grace: Annotated[Seconds, Field(le=3600)] = 2.0
 
 
 def load_settings(recipe: Recipe) -> CommandSettings:

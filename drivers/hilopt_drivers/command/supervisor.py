@@ -29,9 +29,26 @@ if sys.platform == "win32":
                 program.wait(grace)
             subprocess.run(["taskkill", "/T", "/F", "/PID", str(program.pid)], capture_output=True)
 
+    def any_at_work(folder: str) -> bool:
+        return True  # there is no telling
+
 else:
+    import fcntl
+
+    def any_at_work(folder: str) -> bool:
+        """Whether a supervisor may still be running in this folder: each holds a lock on it."""
+        with suppress(OSError):
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return False
+            finally:
+                os.close(descriptor)
+        return True
 
     def launch(command: list[str]) -> "subprocess.Popen[bytes]":
+        with suppress(OSError):
+            fcntl.flock(os.open(".", os.O_RDONLY), fcntl.LOCK_SH | fcntl.LOCK_NB)
         return subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0)
 
     def stop(program: "subprocess.Popen[bytes]", grace: float) -> None:

@@ -12,35 +12,19 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 
-from hilopt.errors import RigFault
 from hilopt_drivers.link import Transport
+from hilopt_drivers.modbus.faults import ILLEGAL_FUNCTION, Refused, Unanswered
 from hilopt_drivers.modbus.settings import ModbusSettings
 from hilopt_drivers.modbus.tcp import TcpConnection
 from hilopt_drivers.serial.port import SerialPort
 
 TURNAROUND = 0.1  # how long a request waits for the reply to one that was cut short
-ILLEGAL_FUNCTION = 1
 _READS: dict[str, type[ModbusPDU]] = {
     "coil": bit_message.ReadCoilsRequest,
     "discrete": bit_message.ReadDiscreteInputsRequest,
     "holding": register_message.ReadHoldingRegistersRequest,
     "input": register_message.ReadInputRegistersRequest,
 }
-_REFUSALS = {
-    ILLEGAL_FUNCTION: "it has no such function; is this a holding or an input register?",
-    2: "it has no such address; addresses count from 0, so register 40001 is holding = 0",
-    3: "it does not allow the value; check the bounds, and the register's type and scale",
-    4: "it has failed; see its own diagnostics",
-    6: "it is busy; raise rig.period",
-    10: "the gateway has no path to it; check rig.device_id",
-    11: "it did not answer the gateway; check rig.device_id and the wiring",
-}
-
-
-class Refused(RigFault):
-    """The device answered with a Modbus exception."""
-
-    code = 0
 
 
 class Bus:
@@ -57,6 +41,7 @@ class Bus:
         self._framer = (FramerSocket if self._tcp else FramerRTU)(DecodePDU(is_server=False))
         # RTU frames are told apart by a silence of 3.5 characters.
         self._frame_gap = 0 if self._tcp else max(3.5 * 11 / settings.baud, 0.00175)
+        self.slowest = 0.0  # the longest that a reply has taken
         self._turn = threading.RLock()
         self._transaction = 0
         self._unread = b""
@@ -108,13 +93,7 @@ class Bus:
             reply = self._await_reply(what, request, timeout)
             self._reply_owed = False
         if reply.isError():
-            cause = _REFUSALS.get(reply.exception_code, "see its manual")
-            refusal = Refused(
-                f"{self.transport.name} refused {what} with exception "
-                f"{reply.exception_code}: {cause}"
-            )
-            refusal.code = reply.exception_code
-            raise refusal
+            raise Refused(self.transport.name, what, reply.exception_code)
         return reply
 
     def _clear_the_line(self) -> None:
@@ -128,18 +107,18 @@ class Bus:
         self._unread = b""
 
     def _await_reply(self, what: str, request: ModbusPDU, timeout: float) -> ModbusPDU:
-        deadline = time.monotonic() + timeout
-        heard = False
-        while (left := deadline - time.monotonic()) > 0:
+        asked, heard = time.monotonic(), False
+        while (left := asked + timeout - time.monotonic()) > 0:
             data = self.transport.read(left)
             heard |= bool(data)
             self._unread += data
             while reply := self._next_frame():
                 if _answers(reply, request):
+                    self.slowest = max(self.slowest, time.monotonic() - asked)
                     return reply
         self._unread = b""
         cure = self.transport.cure(garbled=heard).replace("rig.terminator", "rig.device_id")
-        raise RigFault(
+        raise Unanswered(
             f"{self.transport.name}: no {'sound ' * heard}reply from device_id "
             f"{request.dev_id} within {timeout:g} s of {what}; {cure}"
         )

@@ -7,6 +7,7 @@ from hilopt.loop.rig import conversation
 from hilopt_drivers.modbus.settings import ModbusSettings
 
 MAX_READ = 32  # the standard allows 125 registers in one read, but many devices far fewer
+_LINE = "%s %s = %.10g, stored as %s"
 
 
 class Device:
@@ -34,20 +35,17 @@ class Device:
             for name in block:
                 register = self._registers[name]
                 found[name] = words[register.address - first.address :][: register.size]
+                conversation.debug(_LINE, "<", name, self.decode(name, found[name]), found[name])
         return found
 
     def read(self, names: Iterable[str], timeout: float | None = None) -> dict[str, float]:
         stored = self.words(names, timeout)
-        values = {name: self.decode(name, words) for name, words in stored.items()}
-        conversation.debug("< %s", values)
-        return values
+        return {name: self.decode(name, words) for name, words in stored.items()}
 
     def write(self, name: str, value: float, timeout: float | None = None) -> None:
         register = self._registers[name]
         words = register.encode(value, self._settings.word_order)
-        conversation.debug(
-            "> %s = %s (%s %d: %s)", name, value, register.table, register.address, words
-        )
+        conversation.debug(_LINE, ">", name, value, words)
         self.bus.write(
             name, register.table, register.address, words, timeout or self._settings.timeout
         )

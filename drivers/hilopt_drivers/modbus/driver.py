@@ -3,6 +3,7 @@
 import itertools
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -12,6 +13,7 @@ from hilopt.loop.rig import Driver, Sample
 from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
 from hilopt_drivers.modbus.device import Device
+from hilopt_drivers.modbus.faults import Unanswered
 from hilopt_drivers.modbus.poller import Poller
 from hilopt_drivers.modbus.settings import TimedWrite, Write, load_settings
 
@@ -31,7 +33,9 @@ class ModbusDriver(Driver):
         self._timed: deque[TimedWrite] = deque()
         self._started: float | None = None  # the time of the first sample after `start`
         requests = 2 * len(settings.registers) + 2 * len(list(settings.writes()))
-        self.patience += requests * settings.timeout + settings.period + self._poller.stall
+        self.patience += (
+            settings.boot + requests * settings.timeout + settings.period + self._poller.stall
+        )
 
     def address(self) -> str:
         place = self._device.bus.transport.address()
@@ -40,6 +44,7 @@ class ModbusDriver(Driver):
     def connect(self) -> None:
         self.close()
         self._device.bus.open()
+        self._await_boot()
         self._check_identity(self._settings.timeout)
         self._check_word_order()
         if self._settings.heartbeat:
@@ -59,7 +64,8 @@ class ModbusDriver(Driver):
         self._timed.clear()
         self._poller.restart()
         # Briefly at first, so that a write with no reply does not hold up the next.
-        if self._try_safe_writes(BRIEF):
+        brief = min(max(BRIEF, 2 * self._device.bus.slowest), self._settings.timeout)
+        if self._try_safe_writes(brief):
             self._reopen()
             if faults := self._try_safe_writes(self._settings.timeout):
                 raise RigFault("; ".join(dict.fromkeys(faults)))
@@ -95,6 +101,14 @@ class ModbusDriver(Driver):
     def measure(self, seconds: float) -> Iterator[Sample]:
         yield from self.watch(seconds)
         self._read_back("the device has restarted, or something else writes to it")
+
+    def _await_boot(self) -> None:
+        """Opening a serial port resets some boards."""
+        awake = time.monotonic() + (0 if self._settings.host else self._settings.boot)
+        while time.monotonic() < awake:
+            with suppress(Unanswered):
+                self._device.read([*self._settings.identity, *self.recipe.parameters][:1])
+                return
 
     def _send(self, writes: Iterable[Write]) -> None:
         for write in writes:
@@ -159,5 +173,5 @@ class ModbusDriver(Driver):
             # A dead link also fails the driver's next call, which is where it can be reported.
             with suppress(RigFault):
                 self._device.write(name, beat)
-            if closed.wait(BEAT):
+            if closed.wait(BEAT) or self._stranger:
                 return

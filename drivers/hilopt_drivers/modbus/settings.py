@@ -11,7 +11,7 @@ from hilopt.recipe.section import Count, Number, Seconds, Section
 from hilopt_drivers.modbus.register import Register, WordOrder
 from hilopt_drivers.serial.port import PortSettings
 
-Pause = Annotated[Seconds, Field(gt=0)]
+Pause = Annotated[Seconds, Field(gt=0, le=3600)]
 
 
 class Write(Section):
@@ -54,6 +54,7 @@ class ModbusSettings(PortSettings):
     device_id: Annotated[int, Field(strict=True, ge=0, le=255)] = 1
     word_order: WordOrder = "big"
     timeout: Pause = 1.0
+    boot: Annotated[Seconds, Field(le=3600)] = 2.5
     period: Pause = 0.1
     identity: dict[str, Number] = Field(default_factory=dict)
     heartbeat: str | None = None
