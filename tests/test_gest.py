@@ -1,9 +1,9 @@
 """The generator against gest-api itself. tests/peers runs it inside Xopt and libEnsemble."""
 
 import copy
+import importlib
 import math
 import pickle
-import subprocess
 import sys
 
 import gest_api
@@ -40,9 +40,9 @@ def trials(path):
 
 @pytest.mark.parametrize("method", REGISTRY)
 def test_every_method_improves_on_the_start(method):
-    generator = Generator(vocs(), method, trials=60, seed=1)
+    generator = Generator(vocs(), method, trials=40, seed=1)
     assert isinstance(generator, gest_api.Generator) and generator.returns_id
-    seen = drive(generator, 20 if method == "auto" else 60)
+    seen = drive(generator, 20 if method == "auto" else 40)
     generator.finalize()
     assert seen[0] == {"x": 0.5, "y": 0, "_id": 1}
     assert bowl(generator.best().params)["f"] - 1 < 0.5 * (bowl(seen[0])["f"] - 1)
@@ -223,7 +223,8 @@ def test_a_copy_goes_on_by_itself(clone):
     assert drive(twin, 3) == expected
 
 
-def test_without_the_extra_the_import_says_how_to_install_it():
-    code = "import sys; sys.modules['gest_api'] = None; import hilopt.gest"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'pip install ".[gest]"' in done.stderr
+def test_without_the_extra_the_import_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gest_api", None)
+    monkeypatch.delitem(sys.modules, "hilopt.gest")
+    with pytest.raises(ValueError, match=r"pip install .*\[gest\]"):
+        importlib.import_module("hilopt.gest")

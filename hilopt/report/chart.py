@@ -19,9 +19,8 @@ from numpy.typing import ArrayLike
 from hilopt.measure.trace import Array
 from hilopt.report.axis import Axis
 
-INK, GREY, BLUE, GREEN, ORANGE, RED = (
-    "#1f2933", "#66727f", "#2563b8", "#0f7b5a", "#d9822b", "#c62828",
-)  # fmt: skip
+INK, GREY, RED = "#1f2933", "#66727f", "#c62828"
+BLUE, GREEN, ORANGE = "#2563b8", "#0f7b5a", "#d9822b"
 HALF, THIRD = (460, 230), (300, 180)  # of the page's width, in pixels; either fits a phone
 MAX_VECTOR_DOTS = 300  # more are drawn as one picture, whose size does not grow with them
 _FONT, _DIGIT = 11.5, 6.6  # pixels: the height of a label, and the width of one of its digits
@@ -68,6 +67,11 @@ class Panel:
     y_label: str
     x_label: str
     marks: list[Mark]
+    wide: bool
+
+
+def size_among(plots: int) -> tuple[int, int]:
+    return HALF if plots in (1, 2, 4) else THIRD
 
 
 def style() -> AbstractContextManager[None]:
@@ -79,6 +83,7 @@ class Chart:
     def __init__(self, size: tuple[int, int], x: Axis, y: Axis) -> None:
         (width, height), self._x, self._y = size, x, y
         self._marks: list[Mark] = []
+        self._wide = size == HALF
         x_ticks, y_ticks = x.ticks(), y.ticks()
         left = 10 + max(_widest(y_ticks), 3 * _DIGIT)
         if len(x_ticks) * (_widest(x_ticks) + 8) > width - left:
@@ -122,7 +127,8 @@ class Chart:
         )
         if many and mark == MEASURED:
             alpha = alpha / 2  # so that density shows, and lines across them
-        points.set_alpha(alpha[inside] if np.ptp(alpha) else alpha[0])  # one value draws faster
+        # A single value draws far faster than a list of equal ones.
+        points.set_alpha(alpha[inside].tolist() if np.ptp(alpha) else alpha[0])
         self._marks.append(mark)
 
     def line(self, mark: Mark, x: ArrayLike, y: ArrayLike) -> None:
@@ -149,7 +155,7 @@ class Chart:
         text = io.StringIO()
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         self._figure.savefig(text, format="svg", dpi=110, transparent=True, metadata=blank)
-        return Panel(_inline(text.getvalue()), y_label, x_label, self._marks)
+        return Panel(_inline(text.getvalue()), y_label, x_label, self._marks, self._wide)
 
 
 def _widest(ticks: dict[float, str]) -> float:

@@ -10,11 +10,11 @@ from hilopt.report.chart import (
     INK,
     MEASURED,
     RECOMMENDED,
-    THIRD,
     TRIPPED,
     Chart,
     Mark,
     Panel,
+    size_among,
 )
 from hilopt.report.snapshot import History, Snapshot
 from hilopt.report.words import with_unit
@@ -62,7 +62,8 @@ def parameter_panel(snapshot: Snapshot, name: str) -> Panel:
     values = history.values[:, snapshot.recipe.space.names.index(name)]
     shown = np.r_[values[history.done | history.tripped], [best.params[name]] if best else []]
     axis = Axis.around(shown, log=parameter.log, whole=parameter.integer)
-    chart = Chart(THIRD, Axis.around(history.ids, whole=True), axis)
+    size = size_among(len(snapshot.recipe.parameters))
+    chart = Chart(size, Axis.around(history.ids, whole=True), axis)
     _results(chart, history, values)
     chart.dots(TRIPPED, history.ids[history.tripped], values[history.tripped], 1.0)
     if best:

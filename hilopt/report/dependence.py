@@ -8,11 +8,11 @@ from hilopt.report.chart import (
     INK,
     MEASURED,
     RECOMMENDED,
-    THIRD,
     TRIPPED,
     Chart,
     Mark,
     Panel,
+    size_among,
 )
 from hilopt.report.fit import FEWEST_NEIGHBOURS, fit_nearest
 from hilopt.report.snapshot import History
@@ -44,7 +44,7 @@ class Neighbourhood:
         values, advised = history.values[:, index], self._best.params[name]
         shown = np.r_[values[rows], values[self._trips], advised]
         axis = Axis.around(shown, log=parameter.log, whole=parameter.integer)
-        chart = Chart(THIRD, axis, self._costs)
+        chart = Chart(size_among(len(self._centre)), axis, self._costs)
         # A reading says less about this parameter the further off the others were.
         aside = np.linalg.norm(np.delete(self._offsets[rows], index, axis=1), axis=1)
         weight = 0.9 - 0.75 * aside / (aside.max() or 1)

@@ -10,7 +10,8 @@ import numpy as np
 
 from hilopt.measure.trace import Array
 
-FEWEST_NEIGHBOURS = 30
+FEWEST_NEIGHBOURS = 25
+GROWTH = 1.4
 MAX_TERMS = 500
 MIN_EXPLAINED = 0.5
 _Z90 = 1.645
@@ -50,7 +51,7 @@ def fit_nearest(offsets: Array, costs: Array) -> Fit | None:
             return max(good, key=lambda fit: fit.explained)
         if size >= len(costs):
             return None
-        size *= 2
+        size = int(GROWTH * size)
 
 
 def _terms(x: Array, coupled: bool) -> Array:
@@ -93,5 +94,5 @@ def _robust_weights(terms: Array, y: Array) -> Array:
 def _solve(terms: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     """Weighted least squares. The slight ridge gives a term without evidence a wide interval."""
     weighted = terms.T * weights
-    inverse: Array = np.linalg.inv(weighted @ terms + 1e-8 * np.eye(terms.shape[1]))
+    inverse = np.linalg.inv(weighted @ terms + 1e-8 * np.eye(terms.shape[1])).astype(float)
     return inverse @ (weighted @ y), inverse

@@ -3,10 +3,10 @@
 import json
 from collections import Counter
 from functools import cache, partial
+from importlib.metadata import version
 
 import jinja2
 
-from hilopt import __version__
 from hilopt.measure.expression import Metric, leaves
 from hilopt.measure.terms import STANDARD_METRICS
 from hilopt.recipe.parameter import fixed
@@ -90,7 +90,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["version"] = __version__
+    environment.globals["version"] = version("hilopt")
     environment.filters.update(
         fixed=fixed,
         number=words.number,

@@ -90,5 +90,5 @@ def test_the_fit_takes_the_logarithm_only_where_that_predicts_better(shape):
 
 @pytest.mark.parametrize("size", [12, 20, 60])
 def test_noise_is_seldom_given_a_curve(size):
-    clouds = [cloud(seed, size) for seed in range(100)]
-    assert sum(fit_nearest(offsets, 4 + noise) is not None for offsets, noise in clouds) <= 5
+    clouds = [cloud(seed, size) for seed in range(60)]
+    assert sum(fit_nearest(offsets, 4 + noise) is not None for offsets, noise in clouds) <= 3

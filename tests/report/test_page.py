@@ -8,6 +8,7 @@ import pytest
 import hilopt
 from hilopt import InputError, Study, Trace
 from hilopt.report import write_report
+from hilopt.study.rig_record import RigRecord
 from tests.report.studies import HEATER, bring_in, manual, step_response, try_out
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -168,6 +169,17 @@ def test_a_large_study_makes_a_small_file(page, tmp_path):
     listed = list(map(int, cells(page, "#trial-rows tbody th")))
     assert {1, 10_001, 2 + ((points - 5) ** 2).sum(axis=1).argmin()} <= set(listed)
     assert len(listed) <= 1000
+
+
+def test_an_unconfirmed_safe_state_leads_the_page_until_the_next_run(page, tmp_path):
+    with manual(tmp_path) as study:
+        record = RigRecord(study.ledger, "left")
+        record.log("not safe", reason="no reply to OFF")
+        show(page, study)
+        assert "may still be running: no reply to OFF; worker: left" in text(page, "header")
+        record.run_began()
+        show(page, study)
+        assert "may still be running" not in text(page, "header")
 
 
 def test_an_output_that_cannot_be_written(tmp_path):

@@ -18,6 +18,8 @@ function swapIn(html) {
 }
 
 async function refresh() {
+  // A swap would drop the selection.
+  if (!getSelection().isCollapsed) return "paused while text is selected";
   const reply = await fetch("/", { headers: { "If-None-Match": etag } });
   const text = await reply.text();
   if (reply.status >= 400) return text;
@@ -29,8 +31,7 @@ async function refresh() {
 }
 
 async function poll() {
-  // A swap would drop the text that the reader is selecting.
-  if (!document.hidden && getSelection().isCollapsed) {
+  if (!document.hidden) {
     const problem = await refresh().catch(() => "hilopt watch has stopped");
     notice.textContent = problem && `Not live: ${problem}`;
   }
