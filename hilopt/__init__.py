@@ -19,6 +19,7 @@ from hilopt.errors import (
 )
 
 if TYPE_CHECKING:
+    from hilopt.loop.listener import Listener
     from hilopt.loop.rig import Driver, Reading, Rig
     from hilopt.loop.runner import run
     from hilopt.measure.trace import Trace
@@ -33,6 +34,7 @@ __all__ = [
     "Driver",
     "HiloptError",
     "InputError",
+    "Listener",
     "NotSafe",
     "NothingYet",
     "Reading",
@@ -50,6 +52,7 @@ __all__ = [
 _HOMES = {
     "Best": "study.trial",
     "Driver": "loop.rig",
+    "Listener": "loop.listener",
     "Reading": "loop.rig",
     "Recipe": "recipe",
     "Rig": "loop.rig",

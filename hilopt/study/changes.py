@@ -23,14 +23,19 @@ class Effect(IntEnum):
 # The first pattern that matches a key decides.
 _RULES: dict[Effect, str] = {
     Effect.HARMLESS: """
-        stop.* limits.* workers.* signals.time parameters.*.unit parameters.*.max_step
-        parameters.*.digits rig.port rig.baud rig.host rig.resource rig.framing rig.*timeout
-        rig.boot* rig.identity* rig.retries rig.dwell rig.cool_down rig.ready.* rig.max_trips
-        rig.min_samples rig.max_gap rig.commands.safe rig.commands.ack
+        stop.* limits.* workers.* signals.time
+        parameters.*.unit parameters.*.max_step parameters.*.digits
+        rig.retries rig.dwell rig.cool_down rig.ready* rig.max_trips rig.min_samples rig.max_gap
+        rig.port rig.serial_number rig.baud rig.framing rig.flow rig.host rig.tcp_port
+        rig.device_id rig.resource rig.backend rig.timeout rig.boot rig.identity* rig.pace
+        rig.*terminator rig.heartbeat rig.grace rig.files.*
+        rig.commands.safe rig.commands.ack rig.commands.error rig.commands.reboot
+        rig.commands.identify rig.commands.read_back rig.commands.keep_alive*
+        rig.commands.max_length
     """,
     Effect.INCOMPARABLE: """
-        parameters objective.* signals.* rig.interval rig.settle rig.plant rig.commands.start
-        rig.commands.timed*
+        parameters objective.* signals.* rig.interval rig.settle rig.plant rig.setpoint
+        rig.pid.setpoint rig.commands.start rig.commands.timed
     """,
     Effect.NEW_SEARCH: "parameters.* optimizer.* constraints.*",
 }

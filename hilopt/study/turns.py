@@ -51,7 +51,7 @@ def tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool = False)
     recipe = ledger.recipe
     try:
         with ledger.writing():
-            return _tell(ledger, trial_id, result, by_runner)
+            return record(ledger, trial_id, result, by_runner)
     except StorageError as error:
         command = shlex.join(["hilopt", "tell", str(ledger.database.path), str(trial_id)])
         raise type(error)(
@@ -60,7 +60,7 @@ def tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool = False)
         ) from error
 
 
-def _tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool) -> Trial:
+def record(ledger: Ledger, trial_id: int, result: Result, by_runner: bool) -> Trial:
     store, tally = ledger.store, ledger.tally
     before = store.trial(trial_id)
     trial = result.applied_to(before, ledger.recipe)

@@ -1,0 +1,114 @@
+"""The docs say all that the product does, and what they say runs."""
+
+import importlib
+import inspect
+import pkgutil
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import hilopt
+import hilopt_drivers
+from hilopt.cli.app import build
+from hilopt.methods import REGISTRY, method_class
+from hilopt.recipe.model import Tables
+from hilopt.recipe.section import Section
+from tests.loop.plant import Plant
+from tests.support import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+COMMANDS = typer.main.get_command(build()).commands
+
+
+def page(name):
+    return PAGES[ROOT / name]
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def words_in_code(*texts):
+    prose = (re.sub(r"```.*?```", "", text, flags=re.DOTALL) for text in texts)
+    spans = [span for text in prose for span in re.findall(r"`([^`]+)`", text)]
+    return set(re.findall(r"-*\w[\w-]*", " ".join(spans)))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_and_option_is_documented(name):
+    assert f"`hilopt {name}" in page("docs/cli.md")
+    assert f"hilopt {name}" in cli(name, "--help").stdout
+    options = {o for p in COMMANDS[name].params for o in p.opts if o.startswith("--")}
+    assert options - words_in_code(page("docs/cli.md")) == set()
+
+
+def descendants(kind):
+    return [found for child in kind.__subclasses__() for found in (child, *descendants(child))]
+
+
+def test_every_recipe_key_is_documented():
+    for module in pkgutil.walk_packages(hilopt_drivers.__path__, "hilopt_drivers."):
+        importlib.import_module(module.name)
+    tables = [kind for kind in descendants(Section) if kind.__module__.startswith("hilopt")]
+    tables += [method_class(name).options_type for name in REGISTRY]
+    assert Tables in tables
+    keys = {field.alias or key for kind in tables for key, field in kind.model_fields.items()}
+    assert keys - words_in_code(*PAGES.values()) == set()
+
+
+def test_every_public_name_is_documented():
+    internal = {"closed_on_error", "seated"}
+    methods = {name for name, _ in inspect.getmembers(hilopt.Study) if name[0] != "_"} - internal
+    assert {*hilopt.__all__, *methods} - words_in_code(page("docs/python.md")) == set()
+    assert all(getattr(hilopt, name) for name in hilopt.__all__)
+
+
+def test_every_link_leads_somewhere_and_every_page_is_listed():
+    for path, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            linked = (path.parent / target).resolve() if target else path
+            assert linked.exists(), f"{path.name}: {target}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", PAGES[linked], re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+                assert anchor in slugs, f"{path.name}: {target}#{anchor}"
+        assert path.name == "README.md" or f"(docs/{path.name})" in page("README.md")
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/by-hand.md"])
+def test_the_commands_of_a_walk_through_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = [line for block in blocks(page(name), "sh") for line in block.splitlines()]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("hilopt")]
+    assert len(commands) > 3
+    for arguments in commands:
+        cli(*arguments, typed="")
+
+
+def test_the_readmes_rig_is_tuned_as_written(tmp_path):
+    (recipe,) = blocks(page("README.md"), "toml")
+    assert len(recipe.splitlines()) <= 10
+    with Plant() as plant:
+        text = recipe.replace("/dev/ttyACM0", plant.port).replace("trials = 40", "trials = 2")
+        (tmp_path / "rig.toml").write_text(text)
+        assert "trial 2" in cli("run", tmp_path / "rig.toml").stdout
+        assert not plant.on
+
+
+def test_the_python_example_runs(tmp_path):
+    (code,) = blocks(page("docs/python.md"), "python")
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert float(printed.strip("{'kp: }\n")) == pytest.approx(3, abs=0.3)
+
+
+def test_the_recipe_example_is_valid(tmp_path):
+    (tmp_path / "rig.toml").write_text(blocks(page("docs/recipe.md"), "toml")[0])
+    assert "valid" in cli("check", tmp_path / "rig.toml").stdout
