@@ -13,6 +13,7 @@ from hilopt.study import schema
 from hilopt.study.network import on_network_drive
 
 BUSY_SECONDS = 30.0
+_READER_SECONDS = 0.5
 # Checking a larger file on every command would slow ask and tell; `run` and `check` always do.
 ALWAYS_CHECKED_BYTES = 1_000_000
 
@@ -39,6 +40,7 @@ class NoStudy(InputError):
 class Database:
     def __init__(self, path: Path, *, create: bool = False, read_only: bool = False) -> None:
         self.path = path
+        self._behind = False
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a recipe (.toml) or a study file (.db)")
         if not create and not path.exists():
@@ -134,9 +136,13 @@ class Database:
                 self.connection.commit()
             finally:
                 self.connection.rollback()
-        # So that a plain copy of the file holds everything. The commit stands even if this fails.
+        self._checkpoint("PASSIVE")
+
+    def _checkpoint(self, mode: str) -> None:
+        """So that a plain copy of the file holds everything. A commit stands even if this fails."""
         with suppress(sqlite3.OperationalError):
-            self.connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            _, logged, copied = self.connection.execute(f"PRAGMA wal_checkpoint({mode})").fetchone()
+            self._behind = copied != logged
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -152,6 +158,10 @@ class Database:
             raise StorageError(f"{self.path}: {_DAMAGED}") from error
 
     def close(self) -> None:
+        if self._behind:  # a reader was in the way, and a read-only one cannot make up for it
+            with self.waiting_at_most(_READER_SECONDS):
+                self._checkpoint("FULL")
+            self._behind = False
         self.connection.close()
 
 

@@ -18,7 +18,7 @@ from hilopt.study.store import now
 if TYPE_CHECKING:
     from filelock import BaseFileLock
 
-_PROBE_SECONDS = 0.3  # `holder` takes a free lock for a moment; a claim waits that out
+_PROBE_SECONDS = 1.0  # `holder` takes a free lock for a moment; a claim waits that out
 
 
 class Seat:

@@ -50,6 +50,20 @@ def test_a_viewer_in_mid_read_does_not_hold_the_study_up(make):
     assert study.status().spent == 6
 
 
+def test_closing_waits_for_a_brief_reader_so_that_a_copy_is_whole(make, tmp_path):
+    study = make()
+    trial = study.ask()
+    with closing(sqlite3.connect(study.path)) as viewer:
+        viewer.execute("BEGIN")
+        viewer.execute("SELECT * FROM trials").fetchall()
+        study.tell(trial.id, 1.0)
+        viewer.rollback()
+        study.close()
+        subprocess.run(["cp", study.path, tmp_path / "copy.db"], check=True)
+    with Study.open(tmp_path / "copy.db") as copy:
+        assert copy.trial(1).cost == 1
+
+
 def test_threads_can_share_one_study(make):
     study = make("[stop]\ntrials = 60")
 
