@@ -88,14 +88,19 @@ def _implied_unit(table: Table, column: Column) -> Fraction | None:
     return next(filter(None, map(seconds_in, candidates)), None)
 
 
+def calendar_unit(heading: str, time: Array) -> str | None:
+    """The likely unit of numbers that look like a spreadsheet's dates or Unix milliseconds."""
+    dated = "date" in key(heading) or "stamp" in key(heading)
+    if len(time) and 36_000 < time[0] < 60_000 and np.ptp(time) < (2 if dated else 0.2):
+        return "d"
+    return "ms" if len(time) and time[0] > 1e11 else None
+
+
 def _plain_seconds(table: Table, column: Column, numbers: Array) -> Fraction:
-    """No unit means seconds, unless the numbers look like a calendar's."""
-    dated = "date" in key(column.heading) or "stamp" in key(column.heading)
-    serial_days = dated and 30_000 < numbers[0] < 80_000 and np.ptp(numbers) < 2
-    if serial_days or numbers[0] > 1e11:
+    if unit := calendar_unit(column.heading, numbers):
         raise InputError(
-            f"{table.place(0)}: the time {column.cells[0]} does not look like seconds; put its "
-            f"unit in the heading, as in '{column.heading} ({'d' if serial_days else 'ms'})'"
+            f"{table.place(0)}: the time {column.cells[0]} may be a date and not seconds; put its "
+            f"unit in the heading, as in '{column.heading} ({unit})' or '{column.heading} (s)'"
         )
     return Fraction(1)
 

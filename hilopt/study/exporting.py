@@ -8,6 +8,7 @@ from typing import Any, Literal, TextIO
 
 from hilopt.measure.tables.headings import key, seconds_in, split_heading
 from hilopt.measure.tables.sheet import protect
+from hilopt.measure.time_column import calendar_unit
 from hilopt.measure.trace import Trace
 from hilopt.measure.trace_file import TRIAL_COLUMN
 from hilopt.recipe import Recipe
@@ -41,11 +42,11 @@ def write_traces(
     traces: Iterable[tuple[int, Trace]], recipe: Recipe, out: TextIO, format: Format
 ) -> None:
     """CSV has a row for each sample; JSON has an object for each trial, with a list a signal."""
-    time = _time_heading(recipe.signals.time)
-    if format == "json":
-        _write_json(({TRIAL_COLUMN: n, **_columns(trace, time)} for n, trace in traces), out)
-        return
     listed = list(traces)
+    time = _time_heading(recipe.signals.time, [trace for _, trace in listed])
+    if format == "json":
+        _write_json(({TRIAL_COLUMN: n, **_columns(trace, time)} for n, trace in listed), out)
+        return
     names = [time, *dict.fromkeys(name for _, trace in listed for name in trace.signals)]
     _write_row([TRIAL_COLUMN, *names], out)
     for number, trace in listed:
@@ -54,9 +55,10 @@ def write_traces(
             _write_row([number, *row], out)
 
 
-def _time_heading(name: str) -> str:
-    """A column called `millis` holds seconds by now, and has to say so."""
-    return f"{name} (s)" if split_heading(name)[1] or seconds_in(name) or "stamp" in name else name
+def _time_heading(name: str, traces: list[Trace]) -> str:
+    """The time is in seconds, and says so where its name (`millis`) or values would mislead."""
+    like_dates = any(calendar_unit(name, trace.time) for trace in traces)
+    return f"{name} (s)" if split_heading(name)[1] or seconds_in(name) or like_dates else name
 
 
 def _columns(trace: Trace, time: str) -> dict[str, list[float | None]]:

@@ -1,6 +1,7 @@
 """Dates and times of day, as seconds since the first."""
 
 import re
+from array import array
 from collections.abc import Callable
 from datetime import date
 
@@ -17,7 +18,8 @@ _STAMP = re.compile(
         (?P<rest>(?::\d{3})?\ ?(?:[AaPp][Mm])?\ ?(?:Z|UTC|GMT)?(?:[+-]\d\d(?::?\d\d)?)?)[\s\]]*""",
     re.VERBOSE,
 )
-_REST = re.compile(r"(?::(\d{3}))? ?(?:([ap])m)? ?[a-z]*(?:([+-])(\d\d):?(\d\d)?)?")
+_FRACTION = re.compile(r":\d\d?(?:[.,]|:(?=\d{3}))(\d+)")
+_REST = re.compile(r"(?::\d{3})? ?(?:([ap])m)? ?[a-z]*(?:([+-])(\d\d):?(\d\d)?)?")
 
 
 def is_timestamp(cell: str) -> bool:
@@ -26,27 +28,32 @@ def is_timestamp(cell: str) -> bool:
 
 def elapsed(cells: list[str], place: Callable[[int], str]) -> Array:
     """`place` names a row in an error."""
-    whole, parts = np.empty(len(cells)), np.empty(len(cells))
-    date_of_row = np.empty(len(cells), dtype=np.intp)
     dates: dict[str | None, int] = {}
+    numbers, latest = array("d"), None
     for row, cell in enumerate(cells):
-        try:
-            day, whole[row], parts[row] = _read(cell)
-        except ValueError as error:
-            raise InputError(f"{place(row)}: the time {cell[:40]!r} {error}") from None
-        date_of_row[row] = dates.setdefault(day, len(dates))
+        fraction = _FRACTION.search(cell)
+        second = cell[: fraction.start(1)] + cell[fraction.end() :] if fraction else None
+        # Fast loggers repeat all but the fraction, which spares nearly all of the parsing.
+        if second is None or second != latest:
+            try:
+                day, in_day = _read(cell)
+            except ValueError as error:
+                raise InputError(f"{place(row)}: the time {cell[:40]!r} {error}") from None
+            latest, nth_date = second, dates.setdefault(day, len(dates))
+        numbers.extend((nth_date, in_day, float("." + fraction[1]) if fraction else 0.0))
+    nth_dates, whole, parts = np.frombuffer(numbers).reshape(-1, 3).T
     if list(dates) == [None]:
         whole += _rollovers(whole, 3600 if cells[0].count(":") == 1 else _DAY)
     else:
-        days = _days(list(dates), lambda nth: place(int(np.argmax(date_of_row == nth))))
-        whole += _DAY * days[date_of_row]
+        days = _days(list(dates), lambda nth: place(int(np.argmax(nth_dates == nth))))
+        whole += _DAY * days[nth_dates.astype(np.intp)]
     # Whole seconds and fractions stay apart until now, as a float cannot hold both exactly.
     seconds: Array = np.round((whole - whole[0]) + (parts - parts[0]), 9)
     return seconds
 
 
-def _read(cell: str) -> tuple[str | None, int, float]:
-    """The date as written, the whole seconds into that day in UTC, and the fraction."""
+def _read(cell: str) -> tuple[str | None, int]:
+    """The date as written, and the whole seconds into that day in UTC."""
     match = _STAMP.fullmatch(cell)
     if not match:
         raise ValueError("is not a timestamp like the others; correct it or delete the row")
@@ -59,13 +66,12 @@ def _read(cell: str) -> tuple[str | None, int, float]:
     if int(seconds) > 60 or (hours and int(minutes) > 59):
         raise ValueError("has over 60 minutes or seconds; correct it or delete the row")
     if rest and (extras := _REST.fullmatch(rest.lower())):
-        millis, half, sign, zone_hours, zone_minutes = extras.groups()
-        part = part or millis
+        half, sign, zone_hours, zone_minutes = extras.groups()
         if half:
             hour = hour % 12 + 12 * (half == "p")
         if sign:
             shift = int(sign + "1") * (int(zone_hours) * 60 + int(zone_minutes or 0))
-    return day, (hour * 60 + int(minutes) - shift) * 60 + int(seconds), float(f"0.{part or 0}")
+    return day, (hour * 60 + int(minutes) - shift) * 60 + int(seconds)
 
 
 def _rollovers(seconds: Array, period: int) -> Array:
