@@ -88,6 +88,7 @@ class BarycenterState(SearchState):
 class Barycenter(Search[BarycenterOptions, BarycenterState]):
     options_type = BarycenterOptions
     state_type = BarycenterState
+    in_order = False  # a slow worker must not hold the others up
 
     def begin(self, x: Array, rng: np.random.Generator) -> dict[str, Any]:
         dim, options = self.problem.dim, self.options
@@ -185,7 +186,8 @@ class Barycenter(Search[BarycenterOptions, BarycenterState]):
         if abs(moments[0]) < 1e-6 * sums.mass:  # the phases cancel
             return self.state.centre
         origin = self.frame.low if self.options.origin is None else self.options.origin
-        return np.add(origin, np.abs(moments[1:] / moments[0] - origin), dtype=np.float64)
+        modulus: Array = origin + np.abs(moments[1:] / moments[0] - origin)
+        return modulus
 
     def _calibrated_weight(self, score: float) -> float:
         """exp(-ν(f - c)), with ν and c taken from the latest scores."""

@@ -42,7 +42,8 @@ def adjacency(template: Array, edges: Iterable[Sequence[int]]) -> Array:
 
 
 def laplacian(neighbours: Array) -> Array:
-    return np.diag(neighbours.sum(axis=1)) - neighbours
+    matrix: Array = np.diag(neighbours.sum(axis=1)) - neighbours
+    return matrix
 
 
 def check_graph(template: Array, neighbours: Array) -> None:
@@ -65,7 +66,8 @@ def neighbour_gradient(offsets: Array, rises: Array) -> Array:
     distances = np.linalg.norm(offsets, axis=1)
     apart = distances > COINCIDENT
     bearings = offsets[apart] / distances[apart, None]
-    return np.linalg.lstsq(bearings, rises[apart] / distances[apart], rcond=1e-6)[0]
+    gradient: Array = np.linalg.lstsq(bearings, rises[apart] / distances[apart], rcond=1e-6)[0]
+    return gradient
 
 
 def error_bound(offsets: Array, lipschitz: float) -> float:

@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 from pydantic import Field
@@ -28,6 +28,7 @@ SCOUT_STEP = 0.05  # of the range
 class SearchState(State):
     rng: StoredRng
     pending: dict[int, int] = Field(default_factory=dict)  # trial: slot
+    queued: dict[int, Reading] = Field(default_factory=dict)  # told before an earlier trial
     screen: Screen = Field(default_factory=Screen)
     largest: float = 0.0  # of all costs, in magnitude
     misses: int = 0  # results in a row without a cost
@@ -40,6 +41,8 @@ StateT = TypeVar("StateT", bound=SearchState)
 
 class Search(Method[OptionsT, StateT]):
     """Subclasses work in `self.frame` and keep `state.estimate` up to date."""
+
+    in_order: ClassVar[bool] = True  # learn results in the order asked, whenever they are told
 
     @abstractmethod
     def begin(self, x: Array, rng: np.random.Generator) -> dict[str, Any]:
@@ -126,9 +129,20 @@ class Search(Method[OptionsT, StateT]):
         return self.state.rng.uniform((start - reach).clip(0, 1), (start + reach).clip(0, 1))
 
     def tell(self, observation: Observation) -> None:
-        state, reading, was_lost = self.state, self._read(observation), self._lost
-        slot = state.pending.pop(observation.trial, FOREIGN)
-        suspect = state.screen.release(observation.trial, slot, reading)
+        trial, reading = observation.trial, self._read(observation)
+        if self.in_order and trial in self.state.pending:
+            self.state.queued[trial] = reading
+        else:
+            self._take(trial, reading)
+        for trial in sorted(self.state.queued):
+            if trial > min(self.state.pending, default=trial):
+                break
+            self._take(trial, self.state.queued.pop(trial))
+
+    def _take(self, trial: int, reading: Reading) -> None:
+        state, was_lost = self.state, self._lost
+        slot = state.pending.pop(trial, FOREIGN)
+        suspect = state.screen.release(trial, slot, reading)
         if suspect:  # the worse of the two readings counts
             slot, reading = suspect.slot, max(reading, suspect.reading, key=lambda r: r.score)
         if not reading.measured:
@@ -198,7 +212,9 @@ class Search(Method[OptionsT, StateT]):
             self.state.misses = sum(not o.imported for o in history) or 1
 
     def recommend(self) -> Recommendation | None:
-        estimate = self.state.estimate
+        told = sorted((r for r in self.state.queued.values() if r.measured), key=lambda r: r.score)
+        # Until the start is told, the median of the others stands in: none is screened yet.
+        estimate = self.state.estimate or (told[len(told) // 2] if told else None)
         if estimate is None:
             return None
         return Recommendation(self.frame.to_box(estimate.x), estimate.cost, spread=self.spread())

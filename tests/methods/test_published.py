@@ -84,18 +84,28 @@ def test_the_barycenter_gives_the_bias_and_variance_that_noise_causes():
 @pytest.mark.parametrize("name", ["susd", "formation"])
 @pytest.mark.parametrize("paper", [False, True])
 def test_the_order_within_a_batch_changes_nothing(name, paper):
-    def ripples(x):  # gentle, so that no reading is suspect
-        return 100 + math.sin(300 * x.sum()) if x[0] < 0.3 else TRIP
+    def cost(x):
+        return TRIP if x.sum() > 0.9 or x[1] < 0.16 else bowl(x) ** 9 / 1e5
 
     def batches(order):
         driver = Driver(name, paper=paper)
-        driver.method.state.screen.recent = [90.0, 110.0] * 6
-        for _ in range(2):
-            for trial in [driver.ask() for _ in range(6)][::order]:
-                driver.tell(trial, ripples(driver.pending[trial]))
-        return [driver.pending[driver.ask()] for _ in range(6)]
+        for _ in range(15):
+            trials = [
+                trial for trial in (driver.ask() for _ in range(6)) if trial in driver.pending
+            ]
+            for trial in trials[::order]:
+                driver.tell(trial, cost(driver.pending[trial]))
+        return [*driver.asked, driver.best]
 
     assert np.array_equal(batches(1), batches(-1))
+
+
+def test_there_is_a_recommendation_before_the_start_is_told():
+    driver = Driver("susd")
+    _, second, third = (driver.ask() for _ in range(3))
+    driver.tell(second, -1e9)
+    driver.tell(third, 3.0)
+    assert driver.best == pytest.approx(driver.asked[2])
 
 
 @pytest.mark.parametrize("mapping", ["linear", "exponential", "safeguarded"])
