@@ -19,7 +19,7 @@ RECIPE = {
         "lipschitz": 11.916,
     },
 }
-sources = np.array([[10 + 0.05 * k, 10 + 2 * np.sin(k / 50)] for k in range(160)])
+sources = np.array([[10 + 0.04 * k, 10 + 2 * np.sin(k / 50)] for k in range(160)])
 tracks = []
 
 with tempfile.TemporaryDirectory() as folder, hilopt.Study.create(f"{folder}/s.db", RECIPE) as s:

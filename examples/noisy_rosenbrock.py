@@ -10,8 +10,15 @@ import hilopt
 
 RECIPE = {
     "parameters": {f"x{i}": {"low": -5, "high": 5, "start": 2} for i in range(25)},
-    "optimizer": {"method": "susd", "paper": True, "points": 25, "gain": 0.15, "cloud": 0.05},
-    "stop": {"trials": 1800},
+    "optimizer": {
+        "method": "susd",
+        "paper": True,
+        "mapping": "safeguarded",
+        "points": 32,
+        "gain": 0.25,
+        "window": 3,
+    },
+    "stop": {"trials": 3000},
 }
 rng, true_costs = np.random.default_rng(0), []
 
@@ -26,7 +33,7 @@ print(f"true cost: {true_costs[0]:.0f} at the start, {100 + rosen(found):.1f} no
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 left.semilogy(true_costs, ".", markersize=2)
 left.axhline(100, color="red", label="the minimum")
-left.set(xlabel="trial", ylabel="true cost", title="Batches of 25 points")
+left.set(xlabel="trial", ylabel="true cost", title="Batches of 32 points")
 left.legend()
 right.plot(found, "o", label="recommended")
 right.axhline(1, color="red", label="the minimum")

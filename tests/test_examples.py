@@ -13,7 +13,7 @@ RESULTS = {
     "hexagon_tracking": (r"rounds: (\S+)", 0.5),
     "lqr_from_unstable_gains": (r"over Riccati's: (\S+)", 1.01),
     "morse_adaptive_control": (r"(\S+) now", 0),
-    "noisy_rosenbrock": (r"(\S+) now", 400),
+    "noisy_rosenbrock": (r"(\S+) now", 200),
     "rsp_vehicles": (r"recommendation is (\S+)", 1e-3),
     "source_seeking_robot": (r"metres: (\S+)", 0.6),
     "switching_time": (r"samples: (\S+)", 4),
