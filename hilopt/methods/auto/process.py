@@ -1,94 +1,109 @@
-"""Gaussian-process regression: Matérn 5/2, a quadratic trend, drift and noise."""
+"""Gaussian-process regression: Matérn 5/2, a quadratic trend, drift and noise.
 
-from dataclasses import dataclass
+All kernels act on z = (x - centre) @ metric. The metric has a length for each parameter and, in
+few dimensions, a shear for each pair, so that it can lie along a ridge such as kp/kd = constant.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hilopt.methods.state import Array
 
-LEVEL = 10.0
+OFFSET = 4.0  # prior variance of the constant term
+MOST_SHEARED = 12  # with more parameters, there are too many pairs to learn
+TERMS = 5  # bumps, slope, bowl, drift, noise
+
+
+@cache
+def pairs(dim: int) -> tuple[NDArray[np.intp], ...]:
+    return np.triu_indices(dim if dim <= MOST_SHEARED else 0, 1)
 
 
 @dataclass(frozen=True)
 class Data:
-    x: Array  # relative to the centre
-    y: Array
-    age: Array
-    slack: Array  # noise variance beyond the fitted one
-
-
-def prior(dim: int) -> tuple[Array, Array]:
-    mean = np.r_[np.full(dim, np.log(0.3 * dim**0.25)), np.log([0.7, 0.7, 0.5, 0.1, 0.1])]
-    deviation = np.r_[np.full(dim, 0.6), 1.0, 1.0, 1.0, 1.0, 1.2]
-    return mean, deviation
+    points: Array
+    values: Array
+    ages: Array  # 0 now, and -1 about a study's length ago
+    slack: Array  # each value's variance beyond the fitted noise
+    centre: Array  # of the quadratic trend
 
 
 class Process:
-    def __init__(self, data: Data, hyper: Array) -> None:
-        self.data, self.hyper = data, hyper
-        self.lengths = np.exp(hyper[:-5])
-        self.bumps, self.slope, self.bowl, self.drift, self.noise = np.exp(2 * hyper[-5:])
-        self.z = data.x / self.lengths
-        k = self.kernel(self.z, self.z) + self.drift * np.outer(data.age, data.age)
-        k[np.diag_indices_from(k)] += self.noise + data.slack + 1e-8 * k.diagonal()
-        self.log_det = np.linalg.slogdet(k)[1]
-        self.inverse = np.linalg.inv(k)
-        self.alpha = self.inverse @ data.y
+    """`settings` holds log lengths, then shears, then the log deviations of the five terms."""
+
+    def __init__(self, data: Data, settings: Array) -> None:
+        self.data, self.settings = data, settings
+        dim = len(data.centre)
+        self.lengths = np.exp(settings[:dim])
+        self.shear = np.eye(dim)
+        self.shear[pairs(dim)] = self.shear.T[pairs(dim)] = settings[dim:-TERMS]
+        self.metric = self.shear / self.lengths[:, None]
+        variances: list[float] = np.exp(2 * settings[-TERMS:]).tolist()
+        self.bumps, self.slope, self.bowl, self.drift, self.noise = variances
+        self.z = self.embed(data.points)
+        covariance = self.kernel(self.z, self.z) + self.drift * np.outer(data.ages, data.ages)
+        jitter = 1e-10 * covariance.diagonal()
+        self.inverse = np.linalg.inv(covariance + np.diag(self.noise + data.slack + jitter))
+        self.weights = self.inverse @ data.values
+
+    def embed(self, points: Array) -> Array:
+        return (points - self.data.centre) @ self.metric
 
     def kernel(self, a: Array, b: Array) -> Array:
-        dot, r = _geometry(a, b)
-        matern = (1 + r + r * r / 3) * np.exp(-r)
-        k: Array = self.bumps * matern + dot * (self.slope + self.bowl * dot) + LEVEL
-        return k
+        dot, r = separation(a, b)
+        matern = (self.bumps + r * (self.bumps + self.bumps / 3 * r)) * np.exp(-r)
+        return np.asarray(matern + dot * (self.slope + self.bowl * dot) + OFFSET)
 
-    def predict(self, x: Array) -> tuple[Array, Array]:
-        z = x / self.lengths
-        cross, square = self.kernel(z, self.z), (z * z).sum(1)
-        own = self.bumps + square * (self.slope + self.bowl * square) + LEVEL
-        variance = own - ((cross @ self.inverse) * cross).sum(1)
-        return cross @ self.alpha, np.sqrt(np.maximum(variance, 1e-12))
+    def loosen(self, row: int, slack: float) -> None:
+        """Change one value's slack, by a rank-one update."""
+        change, column = slack - self.data.slack[row], self.inverse[row].copy()
+        factor = change / (1 + change * column[row])
+        self.weights -= factor * self.weights[row] * column
+        self.inverse -= np.outer(factor * column, column)
+        slacks = self.data.slack.copy()
+        slacks[row] = slack
+        self.data = replace(self.data, slack=slacks)
 
-    def loss(self) -> float:
-        mean, deviation = prior(len(self.lengths))
-        penalty = (((self.hyper - mean) / deviation) ** 2).sum()
-        return float(self.data.y @ self.alpha + self.log_det + penalty) / 2
+    def drifted(self) -> Array:
+        """The part of each value that is put down to drift."""
+        return np.asarray(self.drift * (self.data.ages @ self.weights) * self.data.ages)
 
-    def newton_step(self) -> Array:
-        z, alpha, age = self.z, self.alpha, self.data.age
-        dot, r = _geometry(z, z)
-        decay = self.bumps * np.exp(-r)
-        g = 5 / 3 * (1 + r) * decay
-        h = 2 * (g + self.slope + 2 * self.bowl * dot)
-        w = self.inverse - np.outer(alpha, alpha)
-        parts = [
-            decay * (1 + r + r * r / 3),
-            self.slope * dot,
-            self.bowl * dot * dot,
-            self.drift * np.outer(age, age),
-            self.noise * np.eye(len(z)),
-        ]
-        by_length = (w * g).sum(1) @ (z * z) - (z * ((w * h) @ z)).sum(0) / 2
-        gradient = np.r_[by_length, [np.vdot(w, part) for part in parts]]
-        za = z * alpha[:, None]
-        moved = z * z * (g @ alpha)[:, None] + g @ (z * za) - z * (h @ za)
-        moved = np.column_stack([moved, *(2 * part @ alpha for part in parts)])
-        mean, deviation = prior(len(self.lengths))
-        information = moved.T @ self.inverse @ moved / 2 + np.diag(deviation**-2 + 0.5)
-        step = -np.linalg.solve(information, gradient + (self.hyper - mean) / deviation**2)
-        return np.asarray(step / max(1, np.abs(step).max()))
+    def expecting(self, points: Array) -> "Process":
+        """As it will be if trials at `points` come out as predicted."""
+        data, zeros = self.data, np.zeros(len(points))
+        more = Data(
+            np.vstack([data.points, points]),
+            np.append(data.values, Forecast(self, points).mean),
+            np.append(data.ages, zeros),
+            np.append(data.slack, zeros),
+            data.centre,
+        )
+        return Process(more, self.settings)
 
 
-def _geometry(a: Array, b: Array) -> tuple[Array, Array]:
+class Forecast:
+    """What a process believes of the noise-free values at some points, as of now."""
+
+    def __init__(self, process: Process, points: Array) -> None:
+        self.process, self.points = process, points
+        self._z = process.embed(points)
+        self._cross = process.kernel(self._z, process.z)
+        self._solved = self._cross @ process.inverse
+        self.mean: Array = self._cross @ process.weights
+        square = (self._z * self._z).sum(axis=1)
+        prior = process.bumps + OFFSET + square * (process.slope + process.bowl * square)
+        self.variance = np.maximum(prior - (self._solved * self._cross).sum(axis=1), 1e-12)
+        self.deviation: Array = np.sqrt(self.variance)
+
+    def covariance(self, other: "Forecast") -> Array:
+        return self.process.kernel(self._z, other._z) - self._solved @ other._cross.T
+
+
+def separation(a: Array, b: Array) -> tuple[Array, Array]:
+    """Inner products, and distances times √5."""
     dot = a @ b.T
-    squared = (a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * dot
-    return dot, np.sqrt(5 * np.maximum(squared, 0))
-
-
-def fit(data: Data, hyper: Array | None) -> Process:
-    process = Process(data, prior(data.x.shape[1])[0] if hyper is None else hyper)
-    for _ in range(2):
-        tried = Process(data, process.hyper + 0.7 * process.newton_step())
-        if tried.loss() >= process.loss():
-            break
-        process = tried
-    return process
+    squared = (5 * (a * a).sum(axis=1))[:, None] + 5 * (b * b).sum(axis=1) - 10 * dot
+    return dot, np.sqrt(np.abs(squared))

@@ -1,0 +1,53 @@
+"""The recommendation, and how sure it is. Costs are those expected now, after any drift."""
+
+import numpy as np
+
+from hilopt.methods.auto.belief import Belief
+from hilopt.methods.auto.process import Forecast
+from hilopt.methods.base import Recommendation
+from hilopt.methods.state import Array
+
+# Wider than a normal 1.645: the settings are estimates too, and the lowest of many estimates
+# tends to be too low.
+BELOW, ABOVE = 1.8, 2.2
+NEGLIGIBLE = 0.001  # a gain too small to leave measured values for
+
+
+def advise(belief: Belief, rng: np.random.Generator) -> Recommendation:
+    point, feasible = _choice(belief, rng)
+    forecast = Forecast(belief.cost, point[None])
+    mean, deviation = float(forecast.mean[0]), float(forecast.deviation[0])
+    cost = belief.scale.cost(mean)
+    interval = (
+        belief.scale.cost(mean - BELOW * deviation),
+        belief.scale.cost(mean + ABOVE * deviation),
+    )
+    at_start = np.allclose(point, belief.problem.start)
+    start_cost = cost if at_start else _start_cost(belief)
+    return Recommendation(point, cost, interval, start_cost, feasible=feasible)
+
+
+def _choice(belief: Belief, rng: np.random.Generator) -> tuple[Array, bool]:
+    """The point, and whether it meets the constraints: only a measured one can be said to."""
+    if belief.problem.constraints:
+        met = belief.safe & belief.met
+        point = belief.best_of(met if met.any() else belief.safe)
+        seen = (belief.record.at(point) & met).any()
+        return point, bool(seen and not belief.violation(point[None], -1)[0])
+    measured = belief.best_of(belief.safe)
+    if belief.safe.sum() < belief.problem.dim + 3:
+        return measured, True
+    optimum = belief.optimum(rng)
+    merits = belief.merit(np.array([measured, optimum]))
+    return (optimum if merits[1] < merits[0] - NEGLIGIBLE else measured), True
+
+
+def _start_cost(belief: Belief) -> float | None:
+    """From the start's own readings if it can be, since the model is loose about poor points."""
+    start = belief.problem.start
+    readings = belief.record.at(start) & belief.record.measured
+    if (sound := readings & belief.trusted & ~belief.wild).any():
+        return belief.scale.cost(float(np.median(belief.levels[sound])))
+    if (readings & belief.wild).any():
+        return belief.scale.cost(float(Forecast(belief.cost, start[None]).mean[0]))
+    return None

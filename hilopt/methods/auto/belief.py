@@ -1,0 +1,100 @@
+"""What the record says, once fitted: the cost, the constraints, and where it is safe."""
+
+import numpy as np
+
+from hilopt.methods.auto import doubts, margins
+from hilopt.methods.auto.fitting import Prior, fit
+from hilopt.methods.auto.geometry import distances, stride
+from hilopt.methods.auto.process import Data, Forecast, Process
+from hilopt.methods.auto.record import Mask, Record
+from hilopt.methods.auto.region import BARRIER, Region, Ruler
+from hilopt.methods.auto.scale import Scale
+from hilopt.methods.base import Problem
+from hilopt.methods.state import Array
+
+SLACK = 0.22  # a poor reading is trusted to this share of its height: cliffs must not bend the fit
+TRIP_RISE, TRIP_SLACK = 0.7, 0.1  # a trip stands for a reading this far above its neighbours
+WILD = 0.1  # the added variance from which a reading counts as wild
+
+
+def usual_budget(dim: int) -> int:
+    return 20 + 10 * dim
+
+
+class Belief:
+    """Needs a record with at least one cost, and changes nothing in it."""
+
+    def __init__(self, problem: Problem, record: Record) -> None:
+        self.problem, self.record = problem, record
+        self.settings: dict[str, Array] = {}
+        current = record.measured & ~doubts.overtaken(record)
+        self.scale = Scale(record.costs[current])
+        self.levels = self.scale.level(record.costs)
+        self.lucky = doubts.lucky(record.points, self.levels, current)
+        self.trusted = current & ~self.lucky
+        lowest = record.points[self.trusted][self.levels[self.trusted].argmin()]
+        self._centre = lowest if record.centre is None else record.centre
+        self._prior = Prior(problem.resolution)
+        self._fit_cost()
+        self._fit_constraints()
+        # A wild high reading may be the foot of a cliff, so it is shunned like a trip or a skip.
+        self.safe = self.trusted & ~self._spikes
+        if not self.safe.any():
+            self.safe = self.trusted
+        unsafe = ~record.measured | self._spikes
+        ruler = Ruler.of(self.cost.metric, problem, self._centre)
+        self.region = Region(problem, ruler, record.points[self.safe], record.points[unsafe])
+
+    def _fit(self, name: str, rows: Mask, values: Array, slack: Array) -> Process:
+        record = self.record
+        span = max(usual_budget(record.dim), record.spent - record.times[rows][0])
+        ages = (record.times[rows] - record.spent) / span
+        data = Data(record.points[rows], values[rows], ages, slack[rows], self._centre)
+        process, self.settings[name] = fit(
+            data, record.measured[rows], self._prior, record.settings.get(name), record.unfitted
+        )
+        return process
+
+    def _fit_cost(self) -> None:
+        points, tripped = self.record.points, self.record.tripped
+        values = self.levels.copy()
+        if tripped.any():
+            neighbours = distances(points[tripped], points[self.trusted]).argsort(axis=1)[:, :3]
+            around = np.median(values[self.trusted][neighbours], axis=1)
+            values[tripped] = np.maximum(around, 0) + TRIP_RISE
+        slack = (SLACK * np.maximum(values, 0)) ** 2 + tripped * TRIP_SLACK**2
+        rows = self.trusted | tripped
+        self.cost = self._fit("cost", rows, values, slack)
+        self.wild, self._spikes = self.lucky.copy(), np.zeros_like(rows)
+        self.wild[rows] = self.cost.data.slack - slack[rows] > WILD
+        self._spikes[rows] = self.wild[rows] & (self.cost.weights > 0)
+        self.levels[rows] -= self.cost.drifted()
+
+    def _fit_constraints(self) -> None:
+        self.constraints: list[Process] = []
+        self.met = self.record.measured  # the rows whose own readings met every constraint
+        for name, breach in margins.breaches(self.problem, self.record):
+            self.met = self.met & (breach <= 0)
+            if (known := ~np.isnan(breach)).any():
+                above = np.maximum(breach - max(breach[known].min(), 0), 0)
+                self.constraints.append(self._fit(name, known, breach, (SLACK * above) ** 2))
+
+    def violation(self, points: Array, caution: float) -> Array:
+        return BARRIER * margins.violation(self.constraints, points, caution)
+
+    def merit(self, points: Array) -> Array:
+        """Lower for points that are likely to be good, known to be, and safe to recommend."""
+        forecast = Forecast(self.cost, points)
+        penalty = self.region.penalty(points, 0.45 * stride(self.problem.dim), daring=0.5)
+        return forecast.mean + forecast.deviation / 2 + penalty + self.violation(points, 1)
+
+    def best_of(self, rows: Mask) -> Array:
+        points = self.problem.snap(self.record.points[rows])
+        return np.asarray(points[self.merit(points).argmin()])
+
+    def optimum(self, rng: np.random.Generator) -> Array:
+        """The point of best merit, measured or not."""
+        seeds = np.array([self.best_of(self.safe), self.problem.snap(self._centre)])
+        radius = stride(self.problem.dim)
+        seed = seeds[self.merit(seeds).argmin()]
+        return self.region.search(self.merit, seed, radius, radius / 3, rng)

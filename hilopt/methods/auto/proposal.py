@@ -1,0 +1,123 @@
+"""Choosing the next trial: first travel towards the optimum, then pin it down."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hilopt.methods.auto.belief import Belief, usual_budget
+from hilopt.methods.auto.geometry import nearest, stride
+from hilopt.methods.auto.process import Forecast
+from hilopt.methods.auto.record import Record
+from hilopt.methods.auto.region import Region, Ruler, Score
+from hilopt.methods.auto.worth import KnowledgeGradient
+from hilopt.methods.base import Problem
+from hilopt.methods.state import Array
+
+TRAVEL = 0.35  # the share of the budget spent travelling
+INWARD = 1.2  # the pull towards the middle of the box while travelling
+TOLERATED = 0.35  # the rise in cost that a trial may risk unpenalised
+APART = 0.005  # the least distance between pending trials
+
+Aim = Callable[[Forecast], Array]
+
+
+def blind(problem: Problem, record: Record, rng: np.random.Generator) -> Array | None:
+    """With no cost to go by: near the start, further after each failure, and clear of the rest."""
+    ruler = Ruler.of(np.eye(problem.dim), problem, problem.start)
+    region = Region(problem, ruler, problem.start[None], record.points)
+    taken = np.vstack([record.points, record.awaited])
+
+    def score(points: Array) -> Array:
+        return 0.3 * np.linalg.norm(points - 0.5, axis=1) - nearest(points, taken)
+
+    radius = stride(problem.dim) * (1 + 0.7 * record.tripped.sum() + 0.1 * len(record.table))
+    return _vacant(region, score, problem.start, radius, record.awaited, rng)
+
+
+def informed(belief: Belief, best: Array, rng: np.random.Generator) -> Array | None:
+    """None if every point that can be set is being tried already."""
+    problem, record, awaited = belief.problem, belief.record, belief.record.awaited
+    progress = _progress(problem, record)
+    for point in _to_confirm(belief, best, progress):
+        if nearest(point[None], awaited)[0] > APART:
+            return point
+    process = belief.cost.expecting(awaited) if len(awaited) else belief.cost
+    radius = stride(problem.dim) * (1 + 0.45 * max(progress - 0.5, 0))
+    if progress < TRAVEL:
+        aim = _travelling(progress)
+    else:
+        nearby = belief.region.scatter(np.tile(best, (127, 1)), 0.7 * radius, rng)
+        aim = _refining(KnowledgeGradient(belief, process, best, problem.snap(nearby)))
+    ceiling = Forecast(process, best[None]).mean[0] + TOLERATED
+    trips = record.tripped[record.measured.argmax() :].sum()
+    daring = max(0.35 - 0.03 * trips, 0.1)
+
+    def score(points: Array) -> Array:
+        forecast = Forecast(process, points)
+        risk = np.maximum(forecast.mean + forecast.deviation - ceiling, 0)
+        penalty = belief.region.penalty(points, radius, daring) + belief.violation(points, -1)
+        return aim(forecast) + risk + penalty
+
+    return _vacant(belief.region, score, best, radius, awaited, rng)
+
+
+def _progress(problem: Problem, record: Record) -> float:
+    """From 0 to 1 over the budget; without one, over and over, as any trial may be the last."""
+    under_way = record.spent + len(record.pending)
+    if problem.budget:
+        return min(under_way / problem.budget, 1)
+    return under_way / usual_budget(problem.dim) % 1
+
+
+def _to_confirm(belief: Belief, best: Array, progress: float) -> list[Array]:
+    """Points to measure as they are: lucky readings, and now and then a constrained optimum."""
+    record, problem = belief.record, belief.problem
+    points = [
+        point
+        for point in record.points[belief.lucky]
+        if record.at(point).sum() == 1 and np.allclose(problem.snap(point), point)
+    ]
+    if belief.constraints and progress >= TRAVEL and record.asked % 3 == 0:
+        points += [best] * (record.at(best).sum() < 3)
+    return points
+
+
+def _travelling(progress: float) -> Aim:
+    """A lower confidence bound, bolder as the descent ends, with a pull towards the middle.
+
+    A gain that is far too low has no effect on the cost, so no slope leads off that plateau.
+    But bounds are chosen to lie around the useful values, so the middle is the way to look.
+    """
+    boldness = 0.8 + 1.8 * progress / TRAVEL
+    pull = INWARD * (1 - progress)
+
+    def aim(trial: Forecast) -> Array:
+        outlying = ((trial.points - 0.5) ** 2).sum(axis=1)
+        return np.asarray(trial.mean - boldness * trial.deviation + pull * outlying)
+
+    return aim
+
+
+def _refining(worth: KnowledgeGradient) -> Aim:
+    return lambda trial: -0.1 * np.log(worth(trial))
+
+
+def _vacant(
+    region: Region,
+    score: Score,
+    centre: Array,
+    radius: float,
+    awaited: Array,
+    rng: np.random.Generator,
+) -> Array | None:
+    """The best point that no other worker has, going further only if all near ones are taken."""
+
+    def unless_taken(points: Array) -> Array:
+        return np.where(nearest(points, awaited) > APART, score(points), np.inf)
+
+    for widening in (1, 1.5, 2, 3, 5, 10, 30):
+        reach = radius * widening
+        point = region.search(unless_taken if len(awaited) else score, centre, reach, reach, rng)
+        if nearest(point[None], awaited)[0] > APART:
+            return point
+    return None
