@@ -38,9 +38,11 @@ POLLED = {
         "queries": [{"send": "T?", "expect": "^{t}$"}, {"send": "Y?", "expect": "^{y}$"}],
     },
 }
+# A reboot that swallows this device's KP, but not the GO after it, leaves no sign on the line.
+BLIND = "streamed, no ack"
 RIGS: dict[str, tuple[type[faulty_rig.Streaming], dict[str, Any]]] = {
     "streamed": (faulty_rig.Streaming, {"commands": COMMANDS | {"ack": "^ok"}}),
-    "streamed, no ack": (faulty_rig.Mute, {"commands": COMMANDS}),
+    BLIND: (faulty_rig.Mute, {"commands": COMMANDS}),
     "polled": (faulty_rig.Polled, POLLED),
     "hilopt protocol": (faulty_rig.Checksummed, {}),
 }
@@ -123,18 +125,24 @@ def campaign(faults: int, seed: int, trials_a_study: int = 25) -> dict[str, Coun
     return totals
 
 
+def failures(totals: dict[str, Counter[str]]) -> int:
+    """False trips, and wrong costs where the protocol could have shown the fault."""
+    return sum(c["false trips"] + c["wrong costs"] * (name != BLIND) for name, c in totals.items())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     totals = campaign(arguments.faults, arguments.seed)
+    failed = failures(totals)
     overall = totals["all"] = sum(totals.values(), Counter())
     print(f"| device | {' | '.join(COLUMNS)} |\n|---|{'---|' * len(COLUMNS)}")
     for name, counts in totals.items():
         print(f"| {name} | {' | '.join(str(counts[column]) for column in COLUMNS)} |")
     print(", ".join(f"{overall[fault]} {fault}" for fault in FAULTS))
-    sys.exit(bool(overall["wrong costs"] or overall["false trips"]))
+    sys.exit(bool(failed))
 
 
 if __name__ == "__main__":

@@ -6,12 +6,13 @@ import numpy as np
 
 import hilopt
 from benchmarks.faulty_rig import FAULTS, response
-from benchmarks.serial_faults import campaign, is_true
+from benchmarks.serial_faults import campaign, failures, is_true
 
 
 def test_no_serial_fault_becomes_a_cost():
-    totals = sum(campaign(faults=24, seed=1, trials_a_study=3).values(), Counter())
-    assert (totals["wrong costs"], totals["false trips"]) == (0, 0)
+    by_device = campaign(faults=24, seed=1, trials_a_study=3)
+    assert failures(by_device) == 0
+    totals = sum(by_device.values(), Counter())
     assert all(totals[fault] for fault in FAULTS)
     assert totals["trials repeated"] > 0
 

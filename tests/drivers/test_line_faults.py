@@ -5,6 +5,7 @@ import math
 import time
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
+from unittest.mock import ANY, Mock, call
 
 import pytest
 
@@ -59,6 +60,9 @@ def test_a_line_split_by_a_pause_is_read_whole():
         b"t:0.5 r:0 y:1\xb2.75 u:1\n",
         b"t:0.5 r:0 y:12t:0.5 r:0 y:12.75 u:1\n",
         b"75 u:1\n",
+        b":0.5 r:0 y:3 u:1\n",
+        b"tt:0.5 r:0 y:3 u:1\n",
+        b"t:0.49 rt:0.5 r:0 y:3 u:1\n",
         b"t:nan r:0 y:3 u:1\n",
         b"y" * 200_000 + b":3\n",
     ],
@@ -78,6 +82,14 @@ def test_losing_the_first_sample_is_a_fault_once_the_devices_habit_is_known():
             trial(driver)
         device.faults[0] = lambda line: b""
         assert trial(driver)[0]["t"] == 0.01  # twice in a row: it has no such habit
+
+
+def test_a_slower_signal_is_no_damage():
+    faults = {20: lambda line: line + b"t:0.2 temp:40\n", 60: lambda line: b"temp:41 " + line}
+    with connected(Device(faults=faults), tables={"limits": {"temp": {"max": 80}}}) as driver:
+        samples = trial(driver)
+    assert [s["temp"] for s in samples if "temp" in s] == [40, 41]
+    assert sum("y" in s for s in samples) == 101
 
 
 def test_a_short_line_still_reaches_the_limits():
@@ -210,9 +222,9 @@ def test_an_unplugged_device_is_a_fault_in_every_call(terminal):
     with attached(Device(), terminal()) as port:
         driver = SerialDriver(recipe(port))
         driver.connect()
-    for call in (lambda: trial(driver), lambda: list(driver.watch(1)), driver.safe):
+    for use in (lambda: trial(driver), lambda: list(driver.watch(1)), driver.safe):
         with pytest.raises(RigFault, match="disconnected"):
-            call()
+            use()
     driver.close()
 
 
@@ -275,14 +287,9 @@ def test_a_rescue_takes_a_held_port_and_outlasts_a_boot(acknowledges):
 
 
 def test_a_rescue_writes_before_it_reads(monkeypatch):
-    device, calls = Device(), []
-    with attached(device) as port, closing(SerialDriver(recipe(port, boot=3600))) as driver:
-        for name in ("read", "write"):
-
-            def noted(port, argument, name=name, real=getattr(SerialPort, name)):
-                calls.append((name, argument))
-                return real(port, argument)
-
-            monkeypatch.setattr(SerialPort, name, noted)
+    port_calls = Mock(wraps=SimpleNamespace(read=SerialPort.read, write=SerialPort.write))
+    monkeypatch.setattr(SerialPort, "read", lambda *arguments: port_calls.read(*arguments))
+    monkeypatch.setattr(SerialPort, "write", lambda *arguments: port_calls.write(*arguments))
+    with attached(Device()) as port, closing(SerialDriver(recipe(port, boot=3600))) as driver:
         driver.rescue()
-    assert calls[0] == ("write", b"\nOFF\n")
+    assert port_calls.mock_calls[0] == call.write(ANY, b"\nOFF\n")

@@ -60,9 +60,9 @@ def test_the_hosts_clock_can_replace_the_devices():
 
 
 def test_milliseconds_taken_for_seconds_are_explained():
-    with connected(Device(period=10, speed=1000)) as driver:
-        with pytest.raises(RigFault, match="time_unit"):
-            trial(driver, seconds=5)
+    device = Device(period=10, speed=1000)
+    with connected(device) as driver, pytest.raises(RigFault, match="time_unit"):
+        trial(driver, seconds=5)
 
 
 def test_timed_commands_go_out_in_order_and_can_set_a_signal():

@@ -10,6 +10,7 @@ from hilopt.loop.rig import chatter
 from hilopt.recipe.section import Range
 from hilopt_drivers.link import UNREADABLE
 from hilopt_drivers.text.clock import Stamper
+from hilopt_drivers.text.damage import DamageWatch
 from hilopt_drivers.text.dialogue import Dialogue, Refused
 from hilopt_drivers.text.formats import Parser, Values
 from hilopt_drivers.text.patterns import captured
@@ -72,7 +73,7 @@ class Stream(Source):
         self._interval = interval
         self._queue: deque[Values] = deque(maxlen=MAX_QUEUED)
         self._early: list[Values] = []
-        self._shapes: deque[frozenset[str]] = deque([frozenset()] * 2, maxlen=2)
+        self._damage = DamageWatch(wanted, stamper.name)
         self._begun_before = False
         self._unaligned = False
         self._latest: float | None = None  # the time of the latest sample
@@ -117,7 +118,7 @@ class Stream(Source):
         self._parse = self._new_parser()  # it may hold part of a sample
 
     def _accept(self, sample: Values, line: str) -> bool:
-        if self._wanted.isdisjoint(sample) or self._cut_short(sample):
+        if self._wanted.isdisjoint(sample) or "" in sample or self._is_damaged(sample):
             return False
         if not self.stamper.stamp(sample, self._dialogue.link.arrived):
             return False
@@ -127,14 +128,10 @@ class Stream(Source):
         self._latest = sample[self.stamper.name]
         return True
 
-    def _cut_short(self, sample: Values) -> bool:
-        """One line with signals missing, among whole ones, may have lost digits too."""
-        shape, (older, old) = frozenset(sample), self._shapes
-        self._shapes.append(shape)
-        return shape < old == older and not any(
-            limit.breach(name, sample[name])
-            for name, limit in self._limits.items()
-            if name in shape
+    def _is_damaged(self, sample: Values) -> bool:
+        """A value beyond a limit counts, however doubtful its line."""
+        return self._damage.suspects(sample) and not any(
+            limit.breach(name, sample.get(name, math.nan)) for name, limit in self._limits.items()
         )
 
     def _note_no_number(self, sample: Values, line: str) -> None:
