@@ -123,7 +123,7 @@ class Generator(gest_api.Generator):
             for index, point in enumerate(results, 1):
                 record = self._record(point, f"result {index}")
                 if trial := self._trial_of(study, point.get("_id"), record):
-                    turns.record(study.ledger, trial.id, _result(record, trial), by_runner=False)
+                    turns.record(study.ledger, trial.id, _result(record, trial))
                 else:
                     others.append(record)
             if others:

@@ -65,7 +65,7 @@ def test_every_recipe_key_is_documented():
 
 
 def test_every_public_name_is_documented():
-    internal = {"closed_on_error", "seated"}
+    internal = {"closed_on_error"}
     methods = {name for name, _ in inspect.getmembers(hilopt.Study) if name[0] != "_"} - internal
     assert {*hilopt.__all__, *methods} - words_in_code(page("docs/python.md")) == set()
     assert all(getattr(hilopt, name) for name in hilopt.__all__)

@@ -12,6 +12,9 @@ INTERRUPTED = 130
 def main() -> None:
     # The matrices are small: more threads only slow them, and take time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # closed by the caller
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that cannot show °C must not end a run
             stream.reconfigure(errors="replace")

@@ -87,8 +87,8 @@ def report_command(
     """
     from hilopt.report import write_report
 
-    target = output_path(output or path.with_suffix(".html"), path)
     with open_study(path) as study:
+        target = output_path(output or path.with_suffix(".html"), path)
         write_report(study, target)
     show(str(target))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from hilopt.cli import output
 from hilopt.errors import HiloptError, InputError
 from hilopt.recipe import Recipe, load_recipe
+from hilopt.recipe.model import DEFAULT_WORKER
 from hilopt.study import Study, changes
 from hilopt.study.database import NoStudy
 
@@ -41,6 +42,11 @@ def open_study(path: Path) -> Study:
     """For all other commands: no edit keeps a result from being told, or the record from view."""
     if not is_recipe(path) or (study := existing(path)) is None:
         return open_to_tune(path)
+    take_up_edits(study, path)
+    return study
+
+
+def take_up_edits(study: Study, path: Path) -> None:
     try:
         recipe = load_recipe(path)
         if recipe.text != study.recipe.text:
@@ -50,7 +56,6 @@ def open_study(path: Path) -> Study:
             _report(path, study.adopt(recipe))
     except HiloptError as error:
         output.note(f"warning: going on with the recipe as the study stored it. {error}")
-    return study
 
 
 def _report(path: Path, adopted: list[str]) -> None:
@@ -64,12 +69,13 @@ def check_driver_keys(recipe: Recipe, port: str | None) -> None:
         from hilopt.loop.drivers import build_driver, is_user_class
 
         if not is_user_class(recipe.rig.driver):
-            for worker in recipe.workers or [""]:
+            for worker in recipe.workers or [DEFAULT_WORKER]:
                 build_driver(recipe.for_worker(worker, port))
 
 
 def output_path(target: Path, path: Path) -> Path:
     """A slip of the shell's completion must not write over a study or its recipe."""
-    if target.suffix.lower() in (".db", ".toml") or target.resolve() == study_file(path).resolve():
+    own = [f"{study_file(path).resolve()}{ending}" for ending in ("", "-wal", "-shm", "-journal")]
+    if target.suffix.lower() in (".db", ".toml") or str(target.resolve()) in own:
         raise InputError(f"{target} is the name of a study or a recipe; write to another file")
     return target

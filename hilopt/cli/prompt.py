@@ -39,7 +39,7 @@ class Quit(Exception):
 
 class Prompt:
     def __init__(self, study: Study, worker: str, show: Callable[[str], None]) -> None:
-        self._study, self._worker, self._show = study, worker, show
+        self._study, self._worker, self._show = study, results.name(worker, "a worker"), show
         self._interrupts = Interrupts()
         self._extras: dict[str, Any] = {}
 
@@ -49,7 +49,7 @@ class Prompt:
                 import readline  # noqa: F401  (arrow keys at the prompt)
         study = self._study
         with (
-            study.seated(self._worker) as seat,
+            study.ledger.seats.taken(self._worker) as seat,
             self._interrupts.caught(lambda: seat.stop_request() == "now"),
             suppress(Quit),
         ):

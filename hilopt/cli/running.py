@@ -10,13 +10,15 @@ from typing import Annotated
 import typer
 
 from hilopt.cli import options, output, wording
-from hilopt.cli.opening import open_to_tune, study_file
+from hilopt.cli.opening import is_recipe, open_to_tune, study_file
 from hilopt.cli.options import AsJson, StudyPath
-from hilopt.errors import HiloptError, InputError, NothingYet, RigFault
+from hilopt.errors import HiloptError, InputError, NothingYet, NotSafe, RigFault, StorageError
+from hilopt.recipe.model import DEFAULT_WORKER
 from hilopt.recipe.space import describe
-from hilopt.study import Study, runners
+from hilopt.study import Study
 from hilopt.study.rig_record import RigRecord
-from hilopt.study.trial import DEFAULT_WORKER, Trial
+from hilopt.study.runners import Seats
+from hilopt.study.trial import Trial
 
 _STOP_SECONDS = 30.0
 
@@ -37,7 +39,7 @@ def run_command(
     """
     with open_to_tune(path, accept_changes, port) as study:
         if study.recipe.rig is not None:
-            tune(study, as_json, worker, port, retry)
+            tune(study, as_json, worker, port, retry, path if is_recipe(path) else None)
         elif port:
             raise InputError(f"{path} has no [rig], so --port has nothing to open")
         else:
@@ -53,12 +55,19 @@ def tune(
     worker: str = DEFAULT_WORKER,
     port: str | None = None,
     retry: bool = False,
+    recipe: Path | None = None,
 ) -> None:
-    from hilopt.cli.progress import showing
+    from hilopt.cli.progress import Rereading, showing
     from hilopt.loop.runner import run
 
     with driving(), showing(study, as_json) as listener:
-        run(study, worker=worker, port=port, retry=retry, listener=listener)
+        run(
+            study,
+            worker=worker,
+            port=port,
+            retry=retry,
+            listener=Rereading(listener, study, recipe) if recipe else listener,
+        )
 
 
 def summarise(study: Study, as_json: bool) -> None:
@@ -104,20 +113,23 @@ def stop_command(
     # Neither file is opened: a broken recipe or a locked study must not delay a stop.
     if not path.exists() and not study_file(path).exists():
         raise InputError(f"{path}: no such recipe or study")
-    found = [r for r in runners.running(study_file(path)) if worker in (None, r[1].get("worker"))]
+    seats = Seats(study_file(path))
+    found = [(seat, o) for seat, o in seats.running() if worker in (None, o.get("worker"))]
     for seat, _ in found:
         seat.request_stop(after_trial)
     if not after_trial:
-        _await_end(study_file(path), [owner for _, owner in found])
+        _await_end(seats, [owner for _, owner in found])
+    if unsafe := [name for name in seats.unsafe() if worker in (None, name)]:
+        raise NotSafe(wording.unsafe(unsafe))
     names = [owner.get("worker", "") for _, owner in found]
     verb = "will stop after this trial" if after_trial else "stopped"
     text = "\n".join(f"worker {name} {verb}" for name in names) or "nothing is running"
     output.answer(as_json, {"workers": names}, text)
 
 
-def _await_end(study: Path, owners: list[dict[str, object]]) -> None:
+def _await_end(seats: Seats, owners: list[dict[str, object]]) -> None:
     deadline = time.monotonic() + _STOP_SECONDS
-    while left := [owner for _, owner in runners.running(study) if owner in owners]:
+    while left := [owner for _, owner in seats.running() if owner in owners]:
         if time.monotonic() > deadline:
             raise RigFault(f"process {left[0].get('pid')} has not stopped. CHECK THE RIG NOW")
         time.sleep(0.05)
@@ -148,12 +160,15 @@ def apply_command(
         output.note(f"{wording.outcome(outcome)}; holding until Ctrl-C or `hilopt stop`")
 
     with open_to_tune(path, port=port) as study, driving():
-        params = _chosen(study, trial_id)
+        params, ending = _chosen(study, trial_id), "cut short"
         recipe = study.recipe.for_worker(worker, port)
-        outcome = try_values(recipe, params, study, worker, holding if hold else None)
-        RigRecord(study.ledger, worker).log(
-            "applied", trial_id, params=params, outcome=wording.outcome(outcome)
-        )
+        try:
+            outcome = try_values(recipe, params, study, worker, holding if hold else None)
+            ending = wording.outcome(outcome)
+        finally:
+            with suppress(StorageError):
+                record = RigRecord(study.ledger, worker)
+                record.log("applied", trial_id, params=params, outcome=ending)
     report_once(outcome, as_json, "applied")
 
 

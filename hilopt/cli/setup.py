@@ -15,8 +15,8 @@ from hilopt.cli.running import driving, report_once, summarise, tune
 from hilopt.errors import InputError
 from hilopt.recipe import load_recipe, templates
 from hilopt.recipe.load import parse_recipe
+from hilopt.recipe.model import DEFAULT_WORKER
 from hilopt.study import Study, changes
-from hilopt.study.trial import DEFAULT_WORKER
 
 
 def demo_command(as_json: AsJson = False) -> None:

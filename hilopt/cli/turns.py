@@ -8,8 +8,8 @@ from hilopt.cli import options, wording
 from hilopt.cli.opening import open_study, open_to_tune
 from hilopt.cli.options import AsJson, StudyPath, TrialId, parse_cost, parse_pairs
 from hilopt.cli.output import answer
+from hilopt.recipe.model import DEFAULT_WORKER
 from hilopt.recipe.space import describe
-from hilopt.study.trial import DEFAULT_WORKER
 from hilopt.study.turns import nothing_to_ask
 
 

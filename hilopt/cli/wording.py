@@ -113,7 +113,16 @@ def progress(status: Progress) -> str:
     ]
     if status.queued:
         rows.append(["queued", str(status.queued)])
+    if status.unsafe:
+        rows.append(["warning", unsafe(status.unsafe)])
     return table(rows)
+
+
+def unsafe(workers: list[str]) -> str:
+    return (
+        f"THE RIG MAY NOT BE SAFE: CHECK IT NOW. The last run of worker {', '.join(workers)} "
+        "ended without a confirmed safe state; `run` and `check` send the safe commands"
+    )
 
 
 def trials_table(recipe: Recipe, trials: list[Trial]) -> str:

@@ -1,19 +1,19 @@
 """One attempt at a trial: ramp, apply, settle, sample."""
 
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from hilopt.errors import InputError, RigFault, Tripped
 from hilopt.loop import suspend
-from hilopt.loop.monitor import Monitor
+from hilopt.loop.monitor import Breach, Monitor, require_cover
 from hilopt.loop.readiness import await_ready
 from hilopt.loop.rig import Measurement, Reading
 from hilopt.loop.station import Station
 from hilopt.measure.trace import Trace
 from hilopt.recipe.section import Range
 from hilopt.recipe.space import Params, describe
-from hilopt.study.results import Result
+from hilopt.study.results import Result, breach
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Attempt:
         self._settings = station.settings
         self._monitor = self._new_monitor()
         self._phase = ""
+        self._samples = 0
+        self.opening_excess: float | None = None  # how far the very first sample broke a limit
 
     def _new_monitor(self) -> Monitor:
         return Monitor(self._limits, self._settings, self._station.recipe.signals.time)
@@ -49,6 +51,8 @@ class Attempt:
             result = self._measure()
         except Tripped as trip:
             self._station.try_safe()
+            if isinstance(trip, Breach) and self._samples == 1:
+                self.opening_excess = trip.excess
             return Result(tripped=f"{trip}{self._phase}"[:1000], trace=self._monitor.trace())
         suspend.require_awake_since(mark)
         return result
@@ -56,7 +60,7 @@ class Attempt:
     def _bring_to(self, params: Params, origin: Origin) -> None:
         station, space = self._station, self._station.recipe.space
         if not space.ramped:
-            station.apply(params)
+            self._write(params, origin)
             return
         was_safe = not station.running
         *way, _ = space.ramp(self._foothold(origin), params)
@@ -135,6 +139,7 @@ class Attempt:
                 if isinstance(item, Reading):
                     reading = item
                     continue
+                self._samples += 1
                 self._monitor.feed(item)
                 self._station.interrupts.check()  # no signal reaches a loop on another thread
                 self._station.alive(seconds)
@@ -154,12 +159,22 @@ class Attempt:
             reading = self._reading(self._station.driver.measure(seconds), seconds)
         trace, scorer = reading.trace, self._station.recipe.scorer
         limited = self._limits.keys() - reading.metrics.keys()
+        needed = scorer.signals_beside(reading.cost, reading.metrics) | limited
         if self._monitor.samples or reading == Reading():
-            needed = scorer.signals_beside(reading.cost, reading.metrics) | limited
             trace = self._monitor.whole_trace(needed)
-        elif limited and trace is None:
+        elif trace is not None:
+            self._vet(trace, reading, needed)
+        elif limited:
             raise RigFault(f"the rig reported no {min(limited)}, so its limit cannot be checked")
         return Result(reading.cost, reading.metrics, trace)
+
+    def _vet(self, trace: Trace, reading: Reading, needed: Collection[str]) -> None:
+        """A trace that came whole. If it breaks a limit it is a trip, however short it is."""
+        rig = self._settings
+        if "interval" not in rig.model_fields_set and len(trace):  # the rig chooses the length
+            rig = rig.model_copy(update={"interval": trace.time[-1] - trace.time[0]})
+        if not breach(self._limits, reading.metrics, trace):
+            require_cover(trace, needed, rig)
 
     def _reading(self, measured: Measurement, seconds: float) -> Reading:
         if isinstance(measured, Reading):

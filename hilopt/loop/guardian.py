@@ -11,7 +11,6 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 
 from hilopt.errors import RigFault
 from hilopt.loop.rig import Driver
@@ -23,19 +22,18 @@ BEAT_SECONDS = 0.2
 
 
 class Guardian:
-    def __init__(self, driver: Driver, seat: Seat, study: Path | None, worker: str) -> None:
+    def __init__(self, driver: Driver, seat: Seat, study_seat: Seat | None) -> None:
         recipe = driver.recipe
         self._orders = {
             "recipe": recipe.data,
             "source": recipe.source,
             "folder": str(recipe.folder),
             "seat": str(seat.stem),
-            "study": study and str(study.resolve()),
-            "worker": worker,
+            "study_seat": str(study_seat.stem) if study_seat else None,
+            "owner": study_seat.last_owner() if study_seat else None,
             "runner": os.getpid(),
             "path": sys.path,
         }
-        self._patience = driver.patience
         self._process: subprocess.Popen[bytes] | None = None
         self._state = b""  # nothing to guard until the device has been identified
         self._deadline = math.inf
@@ -66,12 +64,11 @@ class Guardian:
 
     def report(self, running: bool) -> None:
         self._state = RUNNING if running else SAFE
-        self.expect(0)
         self._send()
 
     def expect(self, seconds: float) -> None:
-        """The runner is alive, and its next step should take this long."""
-        self._deadline = time.monotonic() + seconds + self._patience
+        """The runner is alive, and its next step takes no longer than this."""
+        self._deadline = time.monotonic() + seconds
 
     def _beat(self) -> None:
         while not self._released.wait(BEAT_SECONDS):

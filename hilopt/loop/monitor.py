@@ -20,6 +20,12 @@ MAX_SAMPLES = 5_000_000
 _LONGEST_SILENCE = 5.0  # seconds that a limited signal may be absent while others arrive
 
 
+class Breach(Tripped):
+    def __init__(self, reason: str | None, excess: float) -> None:
+        super().__init__(reason)
+        self.excess = excess
+
+
 class Monitor:
     """For one stretch of samples. Signals may take turns, as in one value a line."""
 
@@ -54,7 +60,7 @@ class Monitor:
         # Limits come first: a dangerous value counts, whatever else is wrong with its sample.
         for name, allowed, low, high in self._limits:
             if (value := sample.get(name, math.nan)) < low or value > high:
-                raise Tripped(allowed.breach(name, value))
+                raise Breach(allowed.breach(name, value), max(low - value, value - high))
         if not in_order:
             raise RigFault(
                 f"the time went from {self._last:g} s to {moment:g} s; did the device restart?"
@@ -87,33 +93,37 @@ class Monitor:
         if bad := sorted(self._not_numbers.intersection(needed)):
             raise RigFault(f"{bad[0]} was not a number during the interval")
         trace = Trace.from_samples(self.samples, self._time_name)
-        self._check_cover("the interval", trace.time)
-        for name in sorted(needed):
-            if name not in trace.signals:
-                raise RigFault(
-                    f"the rig sent no signal {name!r}, only {', '.join(trace.signals) or 'times'}; "
-                    "correct the name in [signals], [limits] or the cost, or make it send that"
-                )
-            self._check_cover(name, trace.time[~np.isnan(trace.signals[name])])
+        require_cover(trace, needed, self._rig)
         return trace
 
-    def _check_cover(self, what: str, times: Array) -> None:
-        rig = self._rig
-        if len(times) < rig.min_samples:
+
+def require_cover(trace: Trace, needed: Collection[str], rig: RigSection) -> None:
+    _check_cover(rig, "the interval", trace.time)
+    for name in sorted(needed):
+        if name not in trace.signals:
             raise RigFault(
-                f"{what} has {len(times)} samples, fewer than rig.min_samples ({rig.min_samples}); "
-                "sample faster, or lengthen rig.interval"
+                f"the rig sent no signal {name!r}, only {', '.join(trace.signals) or 'times'}; "
+                "correct the name in [signals], [limits] or the cost, or make it send that"
             )
-        gaps, span = np.diff(times), times[-1] - times[0]
-        missing = rig.interval - span
-        allowed = rig.max_gap or _usual_gap(gaps, rig.interval)
-        if gaps.max() > allowed:
-            raise RigFault(
-                f"{what} has a gap of {gaps.max():.3g} s; if that is normal, raise rig.max_gap"
-            )
-        # Both ends can fall just short of a sample.
-        if missing > max(2 * allowed if rig.max_gap else allowed, rig.interval / 5):
-            raise RigFault(f"samples of {what} cover only {span:.3g} s of {rig.interval:g} s")
+        _check_cover(rig, name, trace.time[~np.isnan(trace.signals[name])])
+
+
+def _check_cover(rig: RigSection, what: str, times: Array) -> None:
+    if len(times) < rig.min_samples:
+        raise RigFault(
+            f"{what} has {len(times)} samples, fewer than rig.min_samples ({rig.min_samples}); "
+            "sample faster, or lengthen rig.interval"
+        )
+    gaps, span = np.diff(times), times[-1] - times[0]
+    missing = rig.interval - span
+    allowed = rig.max_gap or _usual_gap(gaps, rig.interval)
+    if gaps.max() > allowed:
+        raise RigFault(
+            f"{what} has a gap of {gaps.max():.3g} s; if that is normal, raise rig.max_gap"
+        )
+    # Both ends can fall just short of a sample.
+    if missing > max(2 * allowed if rig.max_gap else allowed, rig.interval / 5):
+        raise RigFault(f"samples of {what} cover only {span:.3g} s of {rig.interval:g} s")
 
 
 def _usual_gap(gaps: Array, interval: float) -> float:

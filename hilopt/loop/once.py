@@ -45,7 +45,8 @@ def try_values(
         except InputError as error:
             raise RigFault(f"the rig's result cannot be scored: {error}") from error
         if holding and outcome.status == "done":
-            holding(outcome)
+            with station.distracted():
+                holding(outcome)
             try:
                 while not station.stop_request():
                     attempt.dwell()

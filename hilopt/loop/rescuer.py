@@ -43,7 +43,10 @@ def main() -> None:
     with suppress(OSError):
         answers.write(READY)
     if cause := _await_trouble(orders["runner"]):
-        _tell(orders, cause, _rescue(driver))
+        message = _record(orders, cause, _rescue(driver))
+        lock.release()  # first, since a stopped terminal blocks the message
+        with suppress(OSError):
+            print(f"hilopt: {message}", file=sys.stderr, flush=True)
 
 
 def _await_trouble(runner: int) -> str | None:
@@ -91,19 +94,19 @@ def _rescue(driver: Driver) -> str | None:
         pause = min(2 * pause, 1.0)
 
 
-def _tell(orders: dict[str, Any], cause: str, failure: str | None) -> None:
+def _record(orders: dict[str, Any], cause: str, failure: str | None) -> str:
     outcome = (
         "the guardian made the rig safe"
         if failure is None
         else f"THE RIG MAY NOT BE SAFE: CHECK IT NOW. The guardian failed: {failure}"
     )
     message = f"the run {cause}; {outcome}"
-    with suppress(OSError):
-        print(f"hilopt: {message}", file=sys.stderr, flush=True)
-    if orders["study"]:
-        with suppress(HiloptError), Study.open(orders["study"]) as study:
+    if owner := orders["owner"]:
+        Seat(Path(orders["study_seat"])).mark_unconfirmed(failure is not None)
+        with suppress(HiloptError), Study.open(owner["study"]) as study:
             kind = "guardian" if failure is None else "not safe"
-            RigRecord(study.ledger, orders["worker"]).log(kind, reason=message)
+            RigRecord(study.ledger, owner["worker"]).log(kind, reason=message)
+    return message
 
 
 if __name__ == "__main__":

@@ -16,23 +16,26 @@ from hilopt.loop.interrupts import Interrupted, Interrupts
 from hilopt.loop.rig import Driver, Rig
 from hilopt.recipe import Recipe
 from hilopt.recipe.rig import RigSection
-from hilopt.study import Study
+from hilopt.study import Study, results
 from hilopt.study.runners import Seat
 
 SAFE_TRIES = 3
+_DISTRACTED_SECONDS = 2.0
 
 
 class Station:
     """`running` is true whenever the plant is not confirmed to be safe."""
 
-    def __init__(self, recipe: Recipe, driver: Driver, guardian: Guardian | None) -> None:
+    def __init__(
+        self, recipe: Recipe, driver: Driver, guardian: Guardian | None, seat: Seat | None
+    ) -> None:
         self.recipe = recipe
         self.settings = recipe.rig or RigSection()
         self.driver = driver
         self.interrupts = Interrupts()
-        self.seat: Seat | None = None
+        self._seat = seat
         self.connected = False
-        self.running = False
+        self.running = seat is not None and seat.unconfirmed
         self.values: Mapping[str, float] | None = None  # what the device is known to hold
         self._guardian = guardian
         self._failure = ""
@@ -48,9 +51,18 @@ class Station:
         except OSError as error:
             raise RigFault(f"{type(error).__name__}: {error}") from error
 
+    @contextmanager
+    def distracted(self) -> Iterator[None]:
+        """Around work that can block, such as output, while nobody watches the limits."""
+        if self._guardian:
+            self._guardian.expect(_DISTRACTED_SECONDS)
+        with self.interrupts.allowed():
+            yield
+        self.alive(0)
+
     def alive(self, seconds: float) -> None:
         if self._guardian:
-            self._guardian.expect(seconds)
+            self._guardian.expect(seconds + self.driver.patience)
 
     def sleep(self, seconds: float) -> None:
         if self.driver.virtual:
@@ -72,6 +84,7 @@ class Station:
         with self.calling():
             self.driver.connect()
         self.connected = True
+        self._mark_unconfirmed(not self.driver.virtual)
         self._set_running(True)
         self.make_safe()
 
@@ -89,6 +102,7 @@ class Station:
 
     def _set_running(self, running: bool) -> None:
         self.running = running
+        self.alive(0)
         if self._guardian:
             self._guardian.report(running)
 
@@ -131,19 +145,25 @@ class Station:
             raise NotSafe(f"{error}\nThe run was ending because of: {cause}") from cause
         finally:
             self.disconnect()
+            self._mark_unconfirmed(self.running)
         if isinstance(cause, Interrupted) and self._confirmed:
             cause.args = (f"{cause}; the rig is safe",)
 
+    def _mark_unconfirmed(self, unconfirmed: bool) -> None:
+        if self._seat:
+            self._seat.mark_unconfirmed(unconfirmed)
+
     def stop_request(self) -> str | None:
-        return self.seat.stop_request() if self.seat else None
+        return self._seat.stop_request() if self._seat else None
 
 
 @contextmanager
 def occupy(recipe: Recipe, rig: Rig | None, study: Study | None, worker: str) -> Iterator[Station]:
     """Take the rig for this process alone. A rig object cannot be rebuilt by a guardian."""
+    worker = results.name(worker, "a worker")
     driver = build_driver(recipe) if rig is None else as_driver(recipe, rig)
     with ExitStack() as stack:
-        own_seat = stack.enter_context(study.seated(worker)) if study else None
+        own_seat = stack.enter_context(study.ledger.seats.taken(worker)) if study else None
         if address := driver.address():
             seat = Seat.named(_device_seats(), address)
             holder = study.path.resolve() if study else Path(recipe.source)
@@ -152,10 +172,10 @@ def occupy(recipe: Recipe, rig: Rig | None, study: Study | None, worker: str) ->
             seat = own_seat or Seat.named(_device_seats(), f"{recipe.folder} {recipe.source}")
         guardian = None
         if rig is None and not driver.virtual:
-            guardian = Guardian(driver, seat, study.path if study else None, worker)
+            guardian = Guardian(driver, seat, own_seat)
             stack.callback(guardian.release)
-        station = Station(recipe, driver, guardian)
-        station.seat = own_seat
+            guardian.ensure()  # which also lets the guardian of a run that has just died finish
+        station = Station(recipe, driver, guardian, own_seat)
         stack.enter_context(station.interrupts.caught(lambda: station.stop_request() == "now"))
         stack.push(lambda _kind, cause, _traceback: station.leave(cause))
         yield station

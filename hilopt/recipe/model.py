@@ -20,6 +20,7 @@ from hilopt.recipe.section import Count, ModelT, Number, Range, Seconds, Section
 from hilopt.recipe.space import Space
 
 MAX_PARAMETERS = 200
+DEFAULT_WORKER = "default"
 # The fixed columns of the `trials` view and of exports, which parameters sit beside.
 RESERVED = ("id", "status", "cost", "worker", "source", "reason", "note", "asked_at", "told_at")
 
@@ -157,6 +158,10 @@ class Recipe:
 
     def for_worker(self, worker: str, port: str | None = None) -> "Recipe":
         """This recipe with the rig as one worker reaches it."""
+        if self.workers and worker not in (*self.workers, DEFAULT_WORKER):
+            raise InputError(
+                f"{self.source} has no [workers.{worker}]; {did_you_mean(worker, self.workers)}"
+            )
         own = {**self.workers.get(worker, {}), **({} if port is None else {"port": port})}
         if not own:
             return self

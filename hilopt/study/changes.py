@@ -1,6 +1,7 @@
 """What an edit of the recipe means for a study under way."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -23,7 +24,7 @@ class Effect(IntEnum):
 # The first pattern that matches a key decides.
 _RULES: dict[Effect, str] = {
     Effect.HARMLESS: """
-        stop.* limits.* workers.* signals.time
+        stop.* limits.* signals.time
         parameters.*.unit parameters.*.max_step parameters.*.digits
         rig.retries rig.dwell rig.cool_down rig.ready* rig.max_trips rig.min_samples rig.max_gap
         rig.port rig.serial_number rig.baud rig.framing rig.flow rig.host rig.tcp_port
@@ -49,10 +50,11 @@ class Change:
 
     @property
     def effect(self) -> Effect:
-        if self.key == "rig.driver" and "sim" in (self.old, self.new):
+        key = re.sub(r"^workers\.[^.]+", "rig", self.key)
+        if key == "rig.driver" and "sim" in (self.old, self.new):
             return Effect.INCOMPARABLE
         for effect, patterns in _RULES.items():
-            if any(fnmatchcase(self.key, pattern) for pattern in patterns.split()):
+            if any(fnmatchcase(key, pattern) for pattern in patterns.split()):
                 return effect
         return Effect.DOUBTFUL
 
@@ -102,7 +104,7 @@ def vet(ledger: Ledger, recipe: Recipe, accept: bool) -> list[Change]:
     if _begun(ledger):
         _refuse(ledger, recipe, changes, Effect.NEW_SEARCH if accept else Effect.HARMLESS)
     if any(change.effect > Effect.HARMLESS for change in changes):
-        for _, owner in runners.running(ledger.database.path):
+        for _, owner in ledger.seats.running():
             raise Conflict(f"{recipe.source} has changed under a run: {runners.describe(owner)}")
     return changes
 
@@ -122,7 +124,8 @@ def adopt(ledger: Ledger, recipe: Recipe, accept: bool) -> list[Change]:
     afresh = restarts(changes)
     if afresh and not _begun(ledger):
         # Nothing was measured, and an old start must not outlive its correction.
-        store.execute("DELETE FROM trial_rows")
+        for trial in store.trials():
+            ledger.withdraw(trial)
         store.execute("DELETE FROM queue")
     if recipe.parameters.keys() != ledger.recipe.parameters.keys():
         store.execute("DELETE FROM rigs")

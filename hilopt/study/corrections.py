@@ -1,14 +1,17 @@
 """Amending a result, and taking the last change back."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from hilopt.errors import InputError
+from hilopt.recipe import Recipe
+from hilopt.recipe.model import DEFAULT_WORKER
 from hilopt.study.ledger import Ledger
 from hilopt.study.results import Result
 from hilopt.study.store import Store, params_json, to_json
-from hilopt.study.trial import DEFAULT_WORKER, Trial
+from hilopt.study.trial import Trial
 
 UNDO_DEPTH = 50
 
@@ -54,15 +57,26 @@ def _amended(ledger: Ledger, before: Trial, result: Result, void: bool) -> Trial
             raise InputError("nothing to amend: give a cost, metrics, a trace, values or a note")
         return result.annotated(before, recipe)
     if result.trace is None and result.tripped is None and before.status != "tripped":
-        # One figure is corrected; the others stand, and so does a cost that was told directly.
+        # One figure is corrected, and the others stand.
         metrics = {**before.metrics, **(result.metrics or {})}
-        told = recipe.objective.cost is None and "cost" not in (result.metrics or {})
-        cost = before.cost if told and result.cost is None else result.cost
-        result = replace(result, cost=cost, metrics=metrics)
+        if result.cost is None and not _changes_cost(recipe, before, metrics):
+            result = replace(result, cost=before.cost)
+        result = replace(result, metrics=metrics)
     return result.applied_to(before, recipe)
 
 
-def undo(ledger: Ledger, require_idle: Callable[[str], None]) -> Trial | None:
+def _changes_cost(recipe: Recipe, before: Trial, metrics: Mapping[str, float]) -> bool:
+    def scored(figures: Mapping[str, float]) -> float | None:
+        with suppress(InputError):
+            return recipe.scorer.score(None, figures, None).cost
+        return None
+
+    old = scored(before.metrics)
+    derived = recipe.objective.cost is not None or old == before.cost or "cost" in metrics
+    return derived and scored(metrics) != old
+
+
+def undo(ledger: Ledger) -> Trial | None:
     store = ledger.store
     point = store.execute("SELECT * FROM undo_points ORDER BY id DESC LIMIT 1").fetchone()
     if point is None:
@@ -72,13 +86,13 @@ def undo(ledger: Ledger, require_idle: Callable[[str], None]) -> Trial | None:
         )
     restored = Trial(**json.loads(point["trial"])) if point["trial"] else None
     worker = restored.worker if restored else DEFAULT_WORKER
-    require_idle(worker)
+    ledger.seats.require_idle(worker)
     # Another worker may be measuring its trial now, so that one stays.
     later = store.trials(
         "id > ? AND (source = 'imported' OR worker = ?)", point["last_trial"], worker
     )
     for trial in reversed(later):
-        _withdraw(store, trial)
+        _withdraw(ledger, trial)
     store.log(
         "undone",
         restored.id if restored else None,
@@ -89,17 +103,21 @@ def undo(ledger: Ledger, require_idle: Callable[[str], None]) -> Trial | None:
     if restored:
         store.put(restored)
         store.link_trace(restored.id, point["trace"])
+        store.execute("UPDATE trial_rows SET open_attempts = NULL WHERE id = ?", (restored.id,))
     store.execute("DELETE FROM undo_points WHERE id = ?", (point["id"],))
-    ledger.restore_method(point["state"])
-    ledger.recount()
+    if store.last_id() > point["last_trial"]:
+        ledger.relearn()  # the saved state knows nothing of that trial, and would ask it again
+    else:
+        ledger.restore_method(point["state"])
+        ledger.recount()
     ledger.save()
     return restored
 
 
-def _withdraw(store: Store, trial: Trial) -> None:
-    store.delete(trial.id)
+def _withdraw(ledger: Ledger, trial: Trial) -> None:
+    ledger.withdraw(trial)
     if trial.source == "queued":
-        store.execute(
+        ledger.store.execute(
             "INSERT INTO queue SELECT coalesce(min(id), 1) - 1, ?, ? FROM queue",
             (params_json(trial.params), trial.note),
         )

@@ -10,6 +10,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from hilopt.methods.base import Method, Observation
 from hilopt.recipe import Recipe
 from hilopt.study import schema
 from hilopt.study.database import Database
+from hilopt.study.runners import Seats
 from hilopt.study.store import Store, now, to_json
 from hilopt.study.tally import Tally
 from hilopt.study.trial import Trial
@@ -33,6 +35,7 @@ class Ledger:
     def __init__(self, database: Database) -> None:
         self.database = database
         self.store = Store(database.connection)
+        self.seats = Seats(database.path)
         self._revision: int | None = None
         self._recipe_id: int | None = None
         self._method: Method[Any, Any] | None = None
@@ -100,9 +103,10 @@ class Ledger:
         # Relative, so that a folder with both the study and its recipe can be moved.
         same_drive = recipe.folder.drive == self._home.drive
         folder = os.path.relpath(recipe.folder, self._home) if same_drive else str(recipe.folder)
+        source = Path(recipe.source).name.encode(errors="replace").decode()
         added = self.store.execute(
             "INSERT INTO recipes (at, source, folder, text, data) VALUES (?, ?, ?, ?, ?)",
-            (now(), Path(recipe.source).name, folder, recipe.text, json.dumps(recipe.data)),
+            (now(), source, folder, recipe.text, json.dumps(recipe.data)),
         )
         self._hold(added.lastrowid, recipe)
         self.store.write_view()
@@ -141,6 +145,17 @@ class Ledger:
             ),
         )
 
+    def next_id(self, worker: str | None) -> int:
+        """A withdrawn id goes only to the worker that had it: a late result may still name it."""
+        others = [last for name, last in self.tally.withdrawn.items() if name != worker]
+        return max([self.store.last_id(), *others]) + 1
+
+    def withdraw(self, trial: Trial) -> None:
+        self.store.delete(trial.id)
+        if trial.source != "imported":
+            withdrawn = self.tally.withdrawn
+            withdrawn[trial.worker] = max(trial.id, withdrawn.get(trial.worker, 0))
+
     def observation(self, trial: Trial) -> Observation:
         recipe = self.recipe
         cost = trial.cost if trial.status == "done" else None
@@ -159,7 +174,7 @@ class Ledger:
         """Work the totals out afresh; returns every valid result, in the order told."""
         results = self.store.trials("status IN ('done', 'tripped')")
         history = [self.observation(t) for t in sorted(results, key=lambda t: t.told_at or "")]
-        self.tally = Tally(seconds=self.tally.seconds, clock=self.tally.clock)
+        self.tally = replace(self.tally, spent=0, lowest=None, since_lowest=0, converged=False)
         for observation in history:
             self.tally.count(observation)
         return history

@@ -28,13 +28,13 @@ def plan(ledger: Ledger, records: Iterable[Record], outside: bool) -> Imported:
     held = Counter(map(_key, store.trials())) | Counter(key for (key,) in first_seen)
     added: list[Trial] = []
     known = unfinished = 0
-    last_id = store.last_id()
+    first_id = ledger.next_id(None)
     for record in records:
         if record.status == "pending":
             unfinished += 1
             continue
         try:
-            trial = _trial(record, last_id + len(added) + 1, ledger.recipe, outside)
+            trial = _trial(record, first_id + len(added), ledger.recipe, outside)
         except InputError as error:
             raise InputError(f"{record.where}: {error}. Nothing was imported") from None
         if held[key := _key(trial)]:

@@ -12,6 +12,7 @@ from hilopt.measure.numbers import NotFinite
 from hilopt.measure.trace import Trace
 from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
+from hilopt.recipe.section import Range
 from hilopt.study.trial import Status, Trial
 
 MAX_TEXT = 10_000
@@ -77,24 +78,28 @@ class Result:
             return "tripped", text(self.tripped, "the reason for the trip") or "tripped"
         if not self.measured:
             raise InputError("no result: give a cost, metrics or a trace, or tell a trip or a skip")
-        reason = breach(recipe, metrics, self.trace)
-        return ("tripped", reason) if reason else ("done", None)
+        if reason := breach(recipe.limits, metrics, self.trace):
+            return "tripped", reason
+        if self.trace is not None:
+            present = [key for key, v in self.trace.signals.items() if not np.isnan(v).all()]
+            if absent := sorted(recipe.limits.keys() - metrics.keys() - set(present)):
+                raise InputError(
+                    f"the trace has no signal {absent[0]!r}, which [limits] watches; "
+                    f"{did_you_mean(absent[0], present)}"
+                )
+        return "done", None
 
 
-def breach(recipe: Recipe, metrics: Mapping[str, float], trace: Trace | None) -> str | None:
+def breach(
+    limits: Mapping[str, Range], metrics: Mapping[str, float], trace: Trace | None
+) -> str | None:
     """The first limit that a recorded response or a told metric breaks."""
     found: list[tuple[float, str]] = []
-    for signal, allowed in recipe.limits.items():
+    for signal, allowed in limits.items():
         if signal in metrics:
             if reason := allowed.breach(signal, metrics[signal]):
                 return reason
-        elif trace is not None:
-            samples = trace.signals.get(signal)
-            if samples is None or np.isnan(samples).all():
-                raise InputError(
-                    f"the trace has no signal {signal!r}, which [limits] watches; "
-                    f"{did_you_mean(signal, trace.signals)}"
-                )
+        elif trace is not None and (samples := trace.signals.get(signal)) is not None:
             low, high = allowed.ends
             for index in np.flatnonzero((samples < low) | (samples > high))[:1]:
                 moment = trace.time[index]

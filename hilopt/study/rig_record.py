@@ -3,9 +3,7 @@
 import time
 from collections.abc import Mapping
 
-from hilopt.study import turns
 from hilopt.study.ledger import Ledger
-from hilopt.study.results import Result
 from hilopt.study.trial import Trial
 
 _MEASURED_HERE = "worker = ? AND source != 'imported' AND status IN ('done', ?)"
@@ -30,7 +28,7 @@ class RigRecord:
     def last_sent(self) -> dict[str, float] | None:
         """The values last written to this rig, or set on it by hand."""
         with self._ledger.reading() as store:
-            return store.applied(self._worker)
+            return store.position(self._worker)
 
     def last_good(self) -> dict[str, float]:
         """The latest values that ran a whole trial on this rig; at first, the start."""
@@ -49,10 +47,7 @@ class RigRecord:
     def sending(self, params: Mapping[str, float]) -> None:
         """Noted before the write, so the device holds these values or those one step earlier."""
         with self._ledger.writing() as store:
-            store.set_applied(self._worker, params)
-
-    def tell(self, trial_id: int, result: Result) -> Trial:
-        return turns.tell(self._ledger, trial_id, result, by_runner=True)
+            store.set_position(self._worker, params)
 
     def deaths(self, trial_id: int) -> int:
         """How many attempts at this trial began and never ended."""

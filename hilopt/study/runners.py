@@ -28,6 +28,7 @@ class Seat:
         self.stem = stem
         self._owner = stem.with_suffix(".json")
         self._stop = stem.with_suffix(".stop")
+        self._doubt = stem.with_suffix(".unconfirmed")
 
     @classmethod
     def named(cls, folder: Path, name: str) -> "Seat":
@@ -48,7 +49,7 @@ class Seat:
             self._stop.unlink(missing_ok=True)
             self._owner.write_text(json.dumps({**owner, "host": platform.node(), "since": now()}))
         except TimeoutError:
-            raise Conflict(f"{what} is in use by {describe(self._read_owner())}") from None
+            raise Conflict(f"{what} is in use by {describe(self.last_owner())}") from None
         except OSError as error:
             lock.release()
             raise StorageError(f"{self.stem.parent}: cannot be written: {error.strerror}") from None
@@ -64,14 +65,26 @@ class Seat:
             with self.lock().acquire(timeout=0.05, poll_interval=0.01):
                 return None
         except TimeoutError:
-            return self._read_owner()
+            return self.last_owner()
         except OSError:  # a read-only copy of the folder
             return None
 
-    def _read_owner(self) -> dict[str, Any]:
+    def last_owner(self) -> dict[str, Any]:
         with suppress(OSError, ValueError):
             return dict(json.loads(self._owner.read_text()))
         return {}
+
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether a run has driven the rig, and nobody has since left it confirmed safe."""
+        return self._doubt.exists()
+
+    def mark_unconfirmed(self, unconfirmed: bool) -> None:
+        with suppress(OSError):  # a failing disk must not keep a rig from being made safe
+            if unconfirmed:
+                self._doubt.touch()
+            else:
+                self._doubt.unlink(missing_ok=True)
 
     def request_stop(self, after_trial: bool) -> None:
         # An empty file means "now", so that request needs no room on the disk.
@@ -96,10 +109,37 @@ def describe(owner: dict[str, Any]) -> str:
     )
 
 
-def seats_folder(study: Path) -> Path:
-    return study.resolve().with_name(f".{study.resolve().name}.runners")
+class Seats:
+    """The seats of a study's workers."""
 
+    def __init__(self, study: Path) -> None:
+        self._study = study.resolve()
+        self._folder = self._study.with_name(f".{self._study.name}.runners")
+        self._own: set[str] = set()
 
-def running(study: Path) -> list[tuple[Seat, dict[str, Any]]]:
-    seats = [Seat(path.with_suffix("")) for path in sorted(seats_folder(study).glob("*.json"))]
-    return [(seat, owner) for seat in seats if (owner := seat.holder())]
+    @contextmanager
+    def taken(self, worker: str) -> Iterator[Seat]:
+        seat = Seat.named(self._folder, worker)
+        with seat.claimed(f"the rig of {self._study.name}", worker, self._study):
+            self._own.add(worker)
+            try:
+                yield seat
+            finally:
+                self._own.discard(worker)
+
+    def require_idle(self, worker: str) -> None:
+        if worker in self._own or not self._folder.exists():
+            return
+        if owner := Seat.named(self._folder, worker).holder():
+            raise Conflict(f"first stop the run that has this trial: {describe(owner)}")
+
+    def running(self) -> list[tuple[Seat, dict[str, Any]]]:
+        return [(seat, owner) for seat in self._all() if (owner := seat.holder())]
+
+    def unsafe(self) -> list[str]:
+        """The workers whose last run ended without the safe state being confirmed."""
+        left = [seat for seat in self._all() if seat.unconfirmed and not seat.holder()]
+        return [seat.last_owner().get("worker", "") for seat in left if seat.unconfirmed]
+
+    def _all(self) -> list[Seat]:
+        return [Seat(path.with_suffix("")) for path in sorted(self._folder.glob("*.json"))]

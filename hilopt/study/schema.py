@@ -46,7 +46,7 @@ def _format_1(db: "Database") -> None:
     table("events", {"id": int, "at": str, "kind": str, "trial": int, "detail": str})
     table("queue", {"id": int, "params": str, "note": str})
     table("undo_points", {"id": int, "last_trial": int, "trial": str, "trace": int, "state": str})
-    table("rigs", {"worker": str, "applied": str})
+    table("rigs", {"worker": str, "applied": str, "last_trial": int})
     db.execute("CREATE INDEX pending ON trial_rows (id) WHERE status = 'pending'")
     for action in ("update", "delete"):
         db.execute(

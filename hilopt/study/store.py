@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from datetime import UTC, datetime
+from numbers import Integral
 from typing import Any
 
 from hilopt.errors import InputError
@@ -51,8 +52,10 @@ class Store:
         ordered = {name: values[name] for name in self.parameters}
         return Trial(number, status, ordered, cost, json.loads(metrics), *rest)
 
-    def trial(self, trial_id: int) -> Trial:
-        if 0 < trial_id < 2**63 and (found := self.trials("id = ?", int(trial_id))):
+    def trial(self, trial_id: object) -> Trial:
+        if not isinstance(trial_id, Integral):
+            raise InputError(f"a trial's id is a whole number, not {trial_id!r:.60}")
+        if 0 < int(trial_id) < 2**63 and (found := self.trials("id = ?", int(trial_id))):
             return found[0]
         waiting = ", ".join(str(trial.id) for trial in self.pending())
         hint = f"pending: {waiting}" if waiting else "none is pending; `hilopt ask` gives one"
@@ -113,12 +116,24 @@ class Store:
         rows = self.execute("SELECT id FROM trial_rows WHERE trace IS NOT NULL ORDER BY id")
         return [number for (number,) in rows]
 
-    def applied(self, worker: str) -> dict[str, float] | None:
-        sent = self.value("SELECT applied FROM rigs WHERE worker = ?", worker)
-        return None if sent is None else {name: json.loads(sent)[name] for name in self.parameters}
+    def position(self, worker: str) -> dict[str, float] | None:
+        """What a worker's rig holds: a runner's last write, or a later trial told by hand."""
+        row = self.execute("SELECT * FROM rigs WHERE worker = ?", (worker,)).fetchone()
+        by_hand = self.trials(
+            "id > ? AND worker = ? AND source != 'imported' AND status != 'skipped' "
+            "AND told_at IS NOT NULL",
+            row["last_trial"] if row else 0,
+            worker,
+            last=1,
+        )
+        if by_hand or not row:
+            return by_hand[0].params if by_hand else None
+        return {name: json.loads(row["applied"])[name] for name in self.parameters}
 
-    def set_applied(self, worker: str, params: Mapping[str, float]) -> None:
-        self.execute("REPLACE INTO rigs VALUES (?, ?)", (worker, params_json(params)))
+    def set_position(self, worker: str, params: Mapping[str, float]) -> None:
+        self.execute(
+            "REPLACE INTO rigs VALUES (?, ?, ?)", (worker, params_json(params), self.last_id())
+        )
 
     def log(self, kind: str, trial: int | None = None, /, **detail: object) -> None:
         self.execute(

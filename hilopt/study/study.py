@@ -10,14 +10,15 @@ from typing import Self, get_args
 from hilopt.errors import Conflict, InputError
 from hilopt.measure.trace import Trace
 from hilopt.recipe import Recipe, RecipeLike, load_recipe
+from hilopt.recipe.model import DEFAULT_WORKER
 from hilopt.recipe.space import DIGITS
-from hilopt.study import changes, corrections, merging, results, runners, turns
+from hilopt.study import changes, corrections, merging, results, turns
 from hilopt.study.best import best
 from hilopt.study.database import Database
 from hilopt.study.ledger import Ledger
 from hilopt.study.results import Result
 from hilopt.study.store import params_json
-from hilopt.study.trial import DEFAULT_WORKER, Best, Event, Progress, Status, Trial
+from hilopt.study.trial import Best, Event, Progress, Status, Trial
 
 FilePath = str | os.PathLike[str]
 
@@ -34,7 +35,6 @@ class Study:
     def __init__(self, database: Database) -> None:
         self.path = database.path
         self.ledger = Ledger(database)
-        self._own_seats: set[str] = set()
 
     @classmethod
     def create(cls, path: FilePath, recipe: RecipeLike, *, accept_changes: bool = False) -> Self:
@@ -101,7 +101,7 @@ class Study:
         """The settings that lead to a trial's values within each `max_step`, those included."""
         with self.ledger.reading() as store:
             space = self.ledger.recipe.space
-            return space.ramp(store.applied(trial.worker) or space.start, trial.params)
+            return space.ramp(store.position(trial.worker) or space.start, trial.params)
 
     def tell(
         self,
@@ -156,7 +156,7 @@ class Study:
         Returns the trial as it is again, or None for an import.
         """
         with self.ledger.writing():
-            return corrections.undo(self.ledger, self._require_idle)
+            return corrections.undo(self.ledger)
 
     def queue(self, params: Mapping[str, float], *, note: str | None = None) -> dict[str, float]:
         """Have these values asked next. Those left out are the recommended ones, or the start."""
@@ -180,7 +180,7 @@ class Study:
             trial = store.trial(trial_id)
             if trial.status != "pending":
                 raise Conflict(f"trial {trial_id} is {trial.status}, so nobody needs to measure it")
-            self._require_idle(trial.worker)
+            self.ledger.seats.require_idle(trial.worker)
             store.put(moved := replace(trial, worker=results.name(worker, "a worker")))
             store.log("handed on", trial_id, before=trial.worker, after=worker)
             return moved
@@ -235,23 +235,6 @@ class Study:
                 finished=turns.finished(self.ledger),
                 pending=store.pending(),
                 queued=store.value("SELECT count(*) FROM queue"),
-                running=[owner for _, owner in runners.running(self.path)],
+                running=[owner for _, owner in self.ledger.seats.running()],
+                unsafe=self.ledger.seats.unsafe(),
             )
-
-    @contextmanager
-    def seated(self, worker: str) -> Iterator[runners.Seat]:
-        """Be the worker's only runner."""
-        seat = self._seat(results.name(worker, "a worker"))
-        with seat.claimed(f"the rig of {self.path}", worker, self.path.resolve()):
-            self._own_seats.add(worker)
-            try:
-                yield seat
-            finally:
-                self._own_seats.discard(worker)
-
-    def _seat(self, worker: str) -> runners.Seat:
-        return runners.Seat.named(runners.seats_folder(self.path), worker)
-
-    def _require_idle(self, worker: str) -> None:
-        if worker not in self._own_seats and (owner := self._seat(worker).holder()):
-            raise Conflict(f"first stop the run: {runners.describe(owner)}")

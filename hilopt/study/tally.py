@@ -1,7 +1,7 @@
 """Running totals for the stop rules, so that no ask has to read the history."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hilopt.methods.base import Observation
 from hilopt.recipe import Recipe
@@ -15,6 +15,7 @@ class Tally:
     seconds: float = 0.0
     clock: float | None = None  # the Unix time up to which `seconds` has counted
     converged: bool = False  # the method's answer to the last ask
+    withdrawn: dict[str, int] = field(default_factory=dict)  # by worker, the highest id taken back
 
     def tick(self, unix_time: float) -> None:
         self.seconds += max(0.0, unix_time - (self.clock or unix_time))

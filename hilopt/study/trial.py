@@ -3,9 +3,10 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from hilopt.recipe.model import DEFAULT_WORKER
+
 Status = Literal["pending", "done", "tripped", "skipped", "void"]
 Source = Literal["method", "queued", "imported"]
-DEFAULT_WORKER = "default"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Progress:
     pending: list[Trial]
     queued: int
     running: list[dict[str, Any]]  # worker, pid, host and since, for each live runner
+    unsafe: list[str]  # workers whose last run ended without a confirmed safe state
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -20,7 +20,7 @@ def ask(ledger: Ledger, worker: str, digits: int) -> Trial | None:
     pending = store.pending()
     if own := [trial for trial in pending if trial.worker == worker]:
         return own[0]
-    trial_id = store.last_id() + 1
+    trial_id = ledger.next_id(worker)
     # The user's own point is tried even once the stop rules are met.
     if queued := store.execute("SELECT * FROM queue ORDER BY id LIMIT 1").fetchone():
         store.execute("DELETE FROM queue WHERE id = ?", (queued["id"],))
@@ -46,12 +46,12 @@ def ask(ledger: Ledger, worker: str, digits: int) -> Trial | None:
     return trial
 
 
-def tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool = False) -> Trial:
+def tell(ledger: Ledger, trial_id: int, result: Result) -> Trial:
     """One transaction. If it cannot be stored, the error carries the result."""
     recipe = ledger.recipe
     try:
         with ledger.writing():
-            return record(ledger, trial_id, result, by_runner)
+            return record(ledger, trial_id, result)
     except StorageError as error:
         command = shlex.join(["hilopt", "tell", str(ledger.database.path), str(trial_id)])
         raise type(error)(
@@ -60,22 +60,18 @@ def tell(ledger: Ledger, trial_id: int, result: Result, by_runner: bool = False)
         ) from error
 
 
-def record(ledger: Ledger, trial_id: int, result: Result, by_runner: bool) -> Trial:
+def record(ledger: Ledger, trial_id: int, result: Result) -> Trial:
     store, tally = ledger.store, ledger.tally
     before = store.trial(trial_id)
     trial = result.applied_to(before, ledger.recipe)
     if before.status != "pending":
         return _repeated(before, trial)
+    ledger.seats.require_idle(before.worker)
     trial = replace(trial, told_at=now())
     mark_undo(store, before)
     store.put(trial)
-    if by_runner:
-        store.execute("UPDATE trial_rows SET open_attempts = NULL WHERE id = ?", (trial.id,))
     if result.trace is not None:
         store.add_trace(trial.id, result.trace)
-    if trial.status != "skipped" and ledger.recipe.space.ramped and not by_runner:
-        # A runner notes each write itself: it may have tripped half-way up a ramp.
-        store.set_applied(trial.worker, trial.params)
     store.log("told", trial.id, status=trial.status, cost=trial.cost, params=trial.params)
     observation = ledger.observation(trial)
     ledger.method.tell(observation)

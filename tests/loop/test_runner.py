@@ -1,6 +1,7 @@
 """The loop around a rig object: its order of calls, and its answer to trips and faults."""
 
 import math
+import signal
 import sqlite3
 import threading
 from contextlib import closing
@@ -9,10 +10,10 @@ from itertools import pairwise
 import pytest
 
 import hilopt
-from hilopt import InputError, NotSafe, Reading, RigFault, Study, Tripped
+from hilopt import InputError, NotSafe, Reading, RigFault, Study, Trace, Tripped
 from hilopt.loop import runner, suspend
 from hilopt.loop.listener import Listener
-from tests.support import PARAMETERS, bowl, kinds, write_recipe
+from tests.support import PARAMETERS, bowl, edit, kinds, write_recipe
 
 LIMITED = "[limits]\ny = { max = 5 }\n"
 RAMPED = f"{PARAMETERS}max_step = 0.5"
@@ -131,6 +132,7 @@ def test_a_breach_aborts_at_that_sample_and_keeps_the_trace(make):
         ([{"t": s["t"], "r": 1} for s in samples()], "no y for"),
         ([{"t": s["t"], "y": 1} for s in samples()], "no signal 'r'"),
         ([{**s, "t": s["t"] * 1000} for s in samples()], "in seconds"),
+        (Trace([0, 0.1, 0.2], {"r": [1] * 3, "y": [1] * 3}), "cover only"),
         (["garbage"], "numbers by name"),
         (1.5, "reported no y"),
         (Reading(math.nan, {"y": 1}), "cannot be scored"),
@@ -138,7 +140,7 @@ def test_a_breach_aborts_at_that_sample_and_keeps_the_trace(make):
     ],
 )
 def test_a_damaged_interval_is_logged_and_measured_again(make, bad, cause):
-    study, rig = make(1, LIMITED), Bench(bad)
+    study, rig = make(1, LIMITED, "interval = 1"), Bench(bad)
     hilopt.run(study, rig)
     (fault,) = [event for event in study.events() if event.kind == "fault"]
     assert cause in fault.detail["reason"]
@@ -178,6 +180,19 @@ def test_trips_in_a_row_stop_the_run(make):
     with pytest.raises(RigFault, match="2 trials in a row tripped"):
         hilopt.run(study, Bench(1.0, trip, 1.0, trip, trip))
     assert study.status().spent == 5
+
+
+def test_what_is_left_of_a_trip_is_not_blamed_on_the_next_values(make):
+    study = make(2, LIMITED)
+    hilopt.run(study, Bench(*(samples(y) for y in (6, 7, 7.5, 6.5, 6, 5.5))))
+    assert [trial.status for trial in study.trials()] == ["tripped", "done"]
+
+
+@pytest.mark.parametrize("levels", [(7, 7), (7, 8, 9, 8.5)])
+def test_a_first_sample_that_does_not_recover_is_a_trip_after_all(make, levels):
+    study = make(2, LIMITED)
+    hilopt.run(study, Bench(*(samples(y) for y in (6, *levels))))
+    assert [trial.status for trial in study.trials()] == ["tripped", "tripped"]
 
 
 def test_a_cool_down_follows_a_trip_even_across_a_restart(make):
@@ -222,13 +237,18 @@ def test_safe_is_tried_again_and_a_lasting_failure_is_loud_but_loses_no_result(m
                 raise RigFault("no reply")
             super().safe()
 
-    study, rig = make(2), Deaf(1.0, 2.0)
+    study, rig = make(1), Deaf(1.0)
     rig.misses = math.inf
     with pytest.raises(NotSafe, match="MAY NOT BE SAFE"):
         hilopt.run(study, rig)
     assert study.trial(1).cost == 1
     assert "not safe" in kinds(study)
-    rig.on, rig.misses = False, 4
+    assert study.status().unsafe == ["default"]
+    rig.misses = 2
+    assert hilopt.run(study, rig).unsafe == []
+    assert not rig.on
+    study.queue({})
+    rig.misses = 4
     hilopt.run(study, rig)
     assert not rig.on
 
@@ -279,6 +299,28 @@ def test_after_an_abort_a_restart_ramps_instead_of_jumping(make):
     hilopt.run(study, second := Bench())
     assert max(abs(b - a) for a, b in pairwise(writes(first) + writes(second))) <= 0.5 + 1e-12
     assert second.calls[second.calls.index("start") - 1]["ki"] == 1
+
+
+def test_blaming_values_that_were_never_reached_does_not_jump_to_them(make):
+    study, first = make(2, parameters=RAMPED), Bench()
+    first.watch = lambda seconds: signal.raise_signal(signal.SIGINT)
+    study.queue({"ki": 5})
+    with pytest.raises(KeyboardInterrupt):
+        hilopt.run(study, first)
+    study.tell(1, tripped="it smelt")
+    hilopt.run(study, second := Bench())
+    assert writes(first) + writes(second)[:2] == [1, 1, 0.5]
+
+
+def test_a_max_step_added_later_begins_at_what_was_last_sent(make):
+    study = make(1)
+    study.queue({"ki": 2})
+    hilopt.run(study, Bench(Tripped("hot")))
+    edit(recipe := study.path.with_suffix(".toml"), "start = 0.5", "start = 0.5\nmax_step = 0.5")
+    study.adopt(recipe)
+    study.queue({})
+    hilopt.run(study, rig := Bench())
+    assert writes(rig) == [2, 1.5, 1, 0.5, 0.5]
 
 
 def test_a_ramp_begins_at_the_values_that_the_device_reports(make):

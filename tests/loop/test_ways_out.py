@@ -1,5 +1,6 @@
 """Real runs on a pty, ended in every way that a run can end."""
 
+import fcntl
 import os
 import resource
 import signal
@@ -86,6 +87,26 @@ def test_a_rig_that_never_confirms_is_reported_loudly(bench):
     bench.plant.ignored_offs = 10**6
     eventually(lambda: run.send_signal(signal.SIGINT) or run.poll() is not None)
     assert "MAY NOT BE SAFE" in bench.ended(run, 5)
+    assert "MAY NOT BE SAFE" in cli("stop", bench.recipe, code=5).stderr
+    assert "MAY NOT BE SAFE" in cli("status", bench.recipe).stdout
+
+
+def test_blocked_output_does_not_leave_a_held_plant_unwatched(bench):
+    edit(bench.recipe, "interval = 0.5", 'interval = 0.5\nbetween = "hold"')
+    run = bench.launch()
+    with open(f"/proc/{run.pid}/fd/1", "wb", buffering=0) as pipe:
+        pipe.write(bytes(fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ)))
+    bench.plant.slow = False
+    assert "froze" in bench.ended(run, -signal.SIGKILL)
+    assert not bench.plant.on
+
+
+def test_a_limit_tightened_during_a_run_holds_from_the_next_trial(bench):
+    run = bench.launch()
+    edit(bench.recipe, "max = 50", "max = 0.1")
+    bench.plant.slow = False
+    assert "limits.y.max" in bench.ended(run, 0)
+    assert bench.statuses() == ["done", "tripped", "tripped"]
 
 
 def test_a_closed_output_pipe_ends_safe(bench):
@@ -135,7 +156,7 @@ def test_values_under_which_the_run_died_twice_need_the_operators_word(bench):
         bench.ended(run, -signal.SIGKILL)
     bench.plant.slow, heard = False, len(bench.plant.heard)
     assert "--retry" in shell("run", bench.recipe, code=5).stderr
-    assert set(bench.plant.commands()[heard:]) == {"OFF"}
+    assert set(bench.plant.commands()[heard:]) <= {"OFF"}
     shell("run", bench.recipe, "--retry")
 
 

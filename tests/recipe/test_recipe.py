@@ -74,7 +74,9 @@ def test_only_a_rig_insists_on_a_safe_start(tmp_path):
 def test_a_worker_overrides_only_its_own_rig_keys(tmp_path):
     extra = '[rig]\nport = "A"\nbaud = 9600\n[workers.b]\nport = "B"'
     recipe = load_recipe(write_recipe(tmp_path, extra))
-    assert recipe.for_worker("a").driver_keys == {"port": "A", "baud": 9600}
+    assert recipe.for_worker("default").driver_keys == {"port": "A", "baud": 9600}
+    with pytest.raises(InputError, match="did you mean 'b'"):
+        recipe.for_worker("bb")
     assert recipe.for_worker("b").driver_keys == {"port": "B", "baud": 9600}
     assert recipe.for_worker("b", port="C").driver_keys["port"] == "C"
 

@@ -88,7 +88,7 @@ def test_it_draws_only_after_a_change_and_a_rest(tmp_path, monkeypatch):
     monkeypatch.setattr(watch, "REST", 0)
     with manual(tmp_path) as study:
         view = watch.LiveView(study.path)
-        with study.seated("default"):
+        with study.ledger.seats.taken("default"):
             running = view.page()
             assert b"running" in running.body and view.page() is running
         assert b"running" not in view.page().body  # though the file is as it was

@@ -2,7 +2,7 @@ import pytest
 
 from hilopt import InputError
 from hilopt.methods import REGISTRY
-from tests.support import advance, bowl, record
+from tests.support import PARAMETERS, advance, bowl, record
 
 
 @pytest.mark.parametrize("method", REGISTRY)
@@ -113,3 +113,39 @@ def test_an_import_is_whole_or_nothing_and_never_doubles(make, tmp_path):
     study.undo()
     assert study.undo() is None
     assert study.trials() == []
+
+
+def test_a_withdrawn_id_never_goes_to_another_worker(make):
+    study = make()
+    advance(study, 1)
+    withdrawn = study.ask()
+    study.undo()
+    study.tell(1, 9.0)
+    assert study.ask("other").id > withdrawn.id
+    with pytest.raises(InputError, match="no trial"):
+        study.tell(withdrawn.id, 1.0)
+
+
+@pytest.mark.parametrize("method", ["auto", "barycenter", "susd"])
+def test_undo_does_not_double_another_workers_point(make, method):
+    study = make(method=method)
+    advance(study, 2)
+    theirs = study.ask("other")
+    study.tell(study.undo().id, 3.0)
+    assert study.ask().params != theirs.params
+
+
+def test_amending_a_metric_that_the_cost_does_not_use_keeps_a_corrected_cost(make):
+    study = make('[objective]\ncost = "iae"')
+    study.tell(study.ask().id, metrics={"iae": 50})
+    study.amend(1, 5.0)
+    assert study.amend(1, metrics={"overshoot": 4}).cost == 5
+    assert study.amend(1, metrics={"iae": 6}).cost == 6
+
+
+def test_the_steps_begin_at_the_amended_values(make):
+    study = make(parameters=f"{PARAMETERS}max_step = 1")
+    study.tell(study.ask().id, 1.0, params={"ki": 5})
+    study.amend(1, params={"ki": 0.5})
+    study.queue({"ki": 2})
+    assert [step["ki"] for step in study.steps(study.ask())] == [1.5, 2]

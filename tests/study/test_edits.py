@@ -105,10 +105,11 @@ def test_a_live_run_keeps_its_trial_from_edits_undo_and_other_workers(make):
     advance(study, 1)
     trial = study.ask()
     recipe = edited(study, "high = 50", "high = 10")
-    with study.seated("default"), Study.open(study.path) as other:
+    with study.ledger.seats.taken("default"), Study.open(study.path) as other:
         for meddle in (
             lambda: other.adopt(recipe, accept_changes=True),
             other.undo,
+            lambda: other.tell(trial.id, tripped="smoke"),
             lambda: other.hand_on(trial.id, "thief"),
         ):
             with pytest.raises(Conflict, match="hilopt stop"):
