@@ -44,14 +44,16 @@ def clock(monkeypatch):
     [
         ("tclab", stand_ins.TCLab, 4),
         ("odrive", stand_ins.ODrive, 1),
-        ("marlin", stand_ins.Marlin, 5),
-        ("lakeshore", stand_ins.LakeShore, 10),
+        ("marlin", stand_ins.Marlin, 8),
+        ("lakeshore", stand_ins.LakeShore, 15),
     ],
 )
 def test_a_polled_device_is_tuned(tmp_path, clock, name, kind, slower):
     device = kind(clock)
     with attached(device) as port:
-        trials, faults = tuned(tmp_path, shortened(name, slower=slower, port=port, pace=0))
+        trials, faults = tuned(
+            tmp_path, shortened(name, slower=slower, port=port, pace=0, timeout=1)
+        )
     assert (faults, device.complaints, device.on) == ([], [], False)
     assert_improved(trials, by=0.1)
     assert ("jitter_rms" in trials[0].metrics) == (name == "tclab")
@@ -61,7 +63,7 @@ def test_scpi_is_tuned_through_pyvisa(tmp_path, clock):
     device = stand_ins.Scpi(clock)
     with attached(device, SocketTerminal()) as port:
         resource = f"TCPIP::127.0.0.1::{port.rpartition(':')[2]}::SOCKET"
-        recipe = shortened("scpi", slower=4, resource=resource, backend="@py")
+        recipe = shortened("scpi", slower=8, timeout=1, resource=resource, backend="@py")
         trials, faults = tuned(tmp_path, recipe, VisaDriver)
     assert (faults, device.complaints, device.on) == ([], [], False)
     assert_improved(trials, by=0.1)

@@ -57,7 +57,7 @@ class Timeline:
         self._take = take
         self._name = name
         self._patience = patience
-        self._fills_intervals = False  # whether the device was ever seen to
+        self._fills_intervals = False  # true once one was sampled to its end
         self.restart()
 
     def restart(self) -> None:
