@@ -82,7 +82,8 @@ class Monitor:
             if moment - since > self.silence and count - index > 2 * len(self._limits):
                 raise RigFault(
                     f"no {name} for {moment - since:.3g} s, so its limit cannot be checked; "
-                    f"the last sample has {', '.join(sample)}"
+                    f"the last sample has {', '.join(sample)}. Check its name in [limits], or "
+                    "raise rig.max_gap if it is sent seldom"
                 )
 
     def trace(self) -> Trace | None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hilopt.measure.trace import Array
+from hilopt.recipe.model import DEFAULT_WORKER
 from hilopt.recipe.parameter import fixed
-from hilopt.study.trial import DEFAULT_WORKER
 
 MAX_TEXT = 500  # characters of a note, a reason or a log entry
 

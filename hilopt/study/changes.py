@@ -32,11 +32,11 @@ _RULES: dict[Effect, str] = {
         rig.*terminator rig.heartbeat rig.grace rig.files.*
         rig.commands.safe rig.commands.ack rig.commands.error rig.commands.reboot
         rig.commands.identify rig.commands.read_back rig.commands.keep_alive*
-        rig.commands.max_length
+        rig.commands.max_length rig.telemetry.format
     """,
     Effect.INCOMPARABLE: """
         parameters objective.* signals.* rig.interval rig.settle rig.plant rig.setpoint
-        rig.pid.setpoint rig.commands.start rig.commands.timed
+        rig.pid.setpoint rig.telemetry.time_unit rig.commands.start rig.commands.timed
     """,
     Effect.NEW_SEARCH: "parameters.* optimizer.* constraints.*",
 }

@@ -9,7 +9,7 @@ from unittest.mock import ANY, Mock, call
 
 import pytest
 
-from hilopt import RigFault
+from hilopt import RigFault, Tripped
 from hilopt_drivers.serial import SerialDriver, finding
 from hilopt_drivers.serial.port import SerialPort
 from hilopt_drivers.sim.terminal import LocalTerminal, SocketTerminal
@@ -293,3 +293,17 @@ def test_a_rescue_writes_before_it_reads(monkeypatch):
     with attached(Device()) as port, closing(SerialDriver(recipe(port, boot=3600))) as driver:
         driver.rescue()
     assert port_calls.mock_calls[0] == call.write(ANY, b"\nOFF\n")
+
+
+@pytest.mark.parametrize("ack", ["ok", ""])
+def test_a_breach_among_the_samples_dropped_around_a_write_trips_a_running_plant(ack):
+    device = Device(ack=f"{ack}\n".encode())
+    limits = {"limits": {"y": {"max": 80}}}
+    with connected(device, commands={"ack": ack}, tables=limits, boot=0) as driver:
+        trial(driver, 2)
+        device.replies["KP"] = lambda _: (
+            device.format(device.tick * device.period, 500) + device.ack
+        )
+        driver.apply({"kp": 3})
+        with pytest.raises(Tripped, match="y = 500"):
+            driver.start()

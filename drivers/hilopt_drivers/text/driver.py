@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from hilopt.errors import InputError, RigFault
+from hilopt.errors import InputError, RigFault, Tripped
 from hilopt.loop.rig import Driver, Reading, Sample
 from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
@@ -95,6 +95,8 @@ class TextDriver(Driver):
         if not (confirmed or self._streaming):
             self._await_hush()
         self._source.forget()
+        if breach := self._unreported_breach():
+            raise RigFault(f"{breach}, before the new values were sent")
         self._run(script, params)
         if confirmed:
             self._source.switched(confirmed=True)
@@ -107,6 +109,8 @@ class TextDriver(Driver):
             self._source.forget()
             self._run(script, self._values)
             self._source.switched(confirmed=self._commands.confirms(script))
+        if breach := self._unreported_breach():
+            raise Tripped(breach)
         self._running.begin(self._values)
 
     def watch(self, seconds: float) -> Iterator[Sample]:
@@ -122,6 +126,11 @@ class TextDriver(Driver):
     @property
     def _streaming(self) -> bool:
         return self._running.on or self._streams_when_safe
+
+    def _unreported_breach(self) -> str | None:
+        """The loop never sees samples dropped around a write, yet the plant may have been on."""
+        breach, self._source.dropped_breach = self._source.dropped_breach, None
+        return breach if self._running.on else None
 
     def _choose_source(self) -> Source:
         telemetry, roles = self._settings.telemetry, self.recipe.signals

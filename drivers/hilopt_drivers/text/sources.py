@@ -27,6 +27,7 @@ class Source(ABC):
         self._dialogue = dialogue
         self.stamper = stamper
         self.heard = -math.inf  # time.monotonic() of the latest sample sent unasked
+        self.dropped_breach: str | None = None  # the first broken limit in the samples dropped
         dialogue.listener = self.offer
 
     @abstractmethod
@@ -114,6 +115,7 @@ class Stream(Source):
             self._clear()
 
     def _clear(self) -> None:
+        self.dropped_breach = self.dropped_breach or self._breach(self._queue)
         self._queue.clear()
         self._parse = self._new_parser()  # it may hold part of a sample
 
@@ -130,9 +132,15 @@ class Stream(Source):
 
     def _is_damaged(self, sample: Values) -> bool:
         """A value beyond a limit counts, however doubtful its line."""
-        return self._damage.suspects(sample) and not any(
-            limit.breach(name, sample.get(name, math.nan)) for name, limit in self._limits.items()
+        return self._damage.suspects(sample) and not self._breach([sample])
+
+    def _breach(self, samples: Iterable[Values]) -> str | None:
+        found = (
+            limit.breach(name, sample.get(name, math.nan))
+            for sample in samples
+            for name, limit in self._limits.items()
         )
+        return next(filter(None, found), None)
 
     def _note_no_number(self, sample: Values, line: str) -> None:
         unusable = {name for name, value in sample.items() if math.isnan(value)}
