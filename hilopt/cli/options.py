@@ -18,7 +18,7 @@ StudyPath = Annotated[
     ),
 ]
 TrialId = Annotated[int, typer.Argument(metavar="ID", help="The trial's number.")]
-Cost = Annotated[str | None, typer.Argument(metavar="[COST]", help="The measured cost.")]
+Cost = Annotated[str | None, typer.Argument(metavar="COST", help="The measured cost.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Answer in JSON.")]
 Worker = Annotated[str, typer.Option(metavar="NAME", help="Which of several rigs or people.")]
 Port = Annotated[str | None, typer.Option(help="Use this port instead of the recipe's.")]

@@ -34,7 +34,7 @@ def demo_command(as_json: AsJson = False) -> None:
 
 
 def init_command(
-    path: Annotated[Path, typer.Argument(metavar="[RECIPE]", help="The file to write.")] = Path(
+    path: Annotated[Path, typer.Argument(metavar="RECIPE", help="The file to write.")] = Path(
         "rig.toml"
     ),
     name: Annotated[

@@ -69,7 +69,7 @@ def queue_command(
     path: StudyPath,
     values: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME=VALUE]...", help="Those left out are the recommended ones."),
+        typer.Argument(metavar="NAME=VALUE", help="Those left out are the recommended ones."),
     ] = None,
     note: options.Note = None,
     as_json: AsJson = False,

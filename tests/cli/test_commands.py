@@ -7,6 +7,7 @@ import tomllib
 import pytest
 
 from hilopt import Study
+from hilopt.recipe import templates
 from tests.support import (
     HILOPT,
     PARAMETERS,
@@ -150,6 +151,12 @@ def test_init_writes_a_recipe_that_checks_and_never_overwrites(tmp_path):
     assert "below high" in cli("init", other, "--param", "kp=5:1", code=2).stderr
     assert "No such file" in cli("init", tmp_path / "no" / "rig.toml", code=2).stderr
     assert "tclab" in cli_json("init", "--list")
+
+
+@pytest.mark.parametrize("name", templates.shipped())
+def test_every_shipped_recipe_can_be_asked_as_written(tmp_path, name):
+    cli("init", recipe := tmp_path / "rig.toml", "--from", name)
+    assert cli_json("ask", recipe)["id"] == 1
 
 
 def test_best_formats_read_back_in_their_own_languages(tmp_path):

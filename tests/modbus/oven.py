@@ -128,7 +128,9 @@ def over_rtu(oven, spoil=lambda reply: reply):
 
 def recipe_for(link, trials=None, registers=(), commands=(), **rig):
     """The shipped recipe on the oven's own clock, so that it runs as fast as it is polled."""
-    recipe = shipped("modbus", trials, **link, **{"period": 0.0001, "timeout": 10, **rig})
+    recipe = shipped("modbus", trials, **{"period": 0.0001, "timeout": 10, **rig})
+    del recipe["rig"]["port"]
+    recipe["rig"] |= link
     recipe["rig"]["registers"] |= {"t": {"input": CLOCK, "type": "uint16"}, **dict(registers)}
     recipe["rig"]["commands"] |= dict(commands)
     return recipe

@@ -93,5 +93,5 @@ def test_a_faulty_map_is_refused_before_the_device_is_touched(changes, message):
 
 
 def test_the_shipped_recipe_reaches_no_device_until_it_is_given_one():
-    with pytest.raises(hilopt.InputError, match="set either host"):
-        ModbusDriver(hilopt.load_recipe(shipped("modbus")))
+    with pytest.raises(hilopt.RigFault, match="YOUR-PORT: no such port"):
+        ModbusDriver(hilopt.load_recipe(shipped("modbus"))).connect()
