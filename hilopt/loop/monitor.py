@@ -11,12 +11,12 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from hilopt.errors import RigFault, Tripped
+from hilopt.loop.recorder import Recorder
 from hilopt.loop.rig import Sample
 from hilopt.measure.trace import Array, Trace
 from hilopt.recipe.rig import RigSection
 from hilopt.recipe.section import Range
 
-MAX_SAMPLES = 5_000_000
 _LONGEST_SILENCE = 5.0  # seconds that a limited signal may be absent while others arrive
 
 
@@ -38,7 +38,11 @@ class Monitor:
         self._first = self._last = -math.inf
         self._seen: dict[str, tuple[float, int]] = {}  # when, and in which sample
         self._not_numbers: set[str] = set()
-        self.samples: list[dict[str, float]] = []
+        self._recorder = Recorder(time_name)
+
+    @property
+    def samples(self) -> int:
+        return self._recorder.count
 
     @property
     def elapsed(self) -> float:
@@ -56,7 +60,7 @@ class Monitor:
             if not self.samples:
                 self._first = moment
             self._last = moment
-            self.samples.append(sample)
+            self._recorder.add(sample)
         # Limits come first: a dangerous value counts, whatever else is wrong with its sample.
         for name, allowed, low, high in self._limits:
             if (value := sample.get(name, math.nan)) < low or value > high:
@@ -67,11 +71,9 @@ class Monitor:
             )
         self._not_numbers.update(name for name, v in sample.items() if not math.isfinite(v))
         self._check_limits_can_be_seen(sample, moment)
-        if len(self.samples) > MAX_SAMPLES:
-            raise RigFault(f"over {MAX_SAMPLES:,} samples in one interval; lower the sample rate")
 
     def _check_limits_can_be_seen(self, sample: Sample, moment: float) -> None:
-        count = len(self.samples)
+        count = self.samples
         for name, *_ in self._limits:
             if name in self._not_numbers:
                 raise RigFault(f"{name} is not a number, so its limit cannot be checked")
@@ -87,13 +89,13 @@ class Monitor:
                 )
 
     def trace(self) -> Trace | None:
-        return Trace.from_samples(self.samples, self._time_name) if self.samples else None
+        return self._recorder.trace() if self.samples else None
 
     def whole_trace(self, needed: Collection[str]) -> Trace:
         """The interval's trace, if every needed signal covers all of it."""
         if bad := sorted(self._not_numbers.intersection(needed)):
             raise RigFault(f"{bad[0]} was not a number during the interval")
-        trace = Trace.from_samples(self.samples, self._time_name)
+        trace = self._recorder.trace()
         require_cover(trace, needed, self._rig)
         return trace
 

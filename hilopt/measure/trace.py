@@ -1,9 +1,8 @@
 """A recorded response: signals over time, sampled evenly or not."""
 
 import json
-import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,19 +37,6 @@ class Trace:
 
     def __len__(self) -> int:
         return len(self.time)
-
-    @classmethod
-    def from_samples(cls, samples: Sequence[Mapping[str, float]], time_name: str) -> "Trace":
-        """From one dict a moment. A signal that is absent or infinite there is not sampled."""
-        names = dict.fromkeys(name for sample in samples for name in sample)
-        if samples and time_name not in names:
-            raise InputError(f"trace: the samples have no time, which is expected as {time_name!r}")
-        columns = {
-            name: _numbers(repr(name), [sample.get(name, math.nan) for sample in samples])
-            for name in names
-        }
-        time = columns.pop(time_name, np.empty(0))
-        return cls(time, {name: np.where(np.isinf(c), np.nan, c) for name, c in columns.items()})
 
     def to_bytes(self) -> bytes:
         """`HLTR`, a version byte, then zlib over a line of JSON and the columns as `<f8`."""

@@ -153,6 +153,9 @@ def test_signals_may_take_turns_and_an_unused_one_may_be_no_number(make):
     study = make(1, LIMITED)
     hilopt.run(study, Bench(turns))
     assert "fault" not in kinds(study)
+    signals = study.trace(1).signals
+    assert [math.isnan(y) for y in signals["y"][:4]] == [True, False, True, False]
+    assert math.isnan(signals["r"][-1])
 
 
 def test_a_suspended_host_voids_the_interval(make, monkeypatch):

@@ -4,25 +4,9 @@ import zlib
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 from hilopt.errors import InputError, StorageError
 from hilopt.measure.trace import Trace
-
-
-def test_signals_may_be_absent_from_samples():
-    trace = Trace.from_samples([{"ts": 0, "y": 1}, {"ts": 1, "u": 2, "y": math.inf}], "ts")
-    assert_array_equal(trace.time, [0, 1])
-    assert list(trace.signals) == ["y", "u"]
-    assert_array_equal(trace.signals["y"], [1, math.nan])
-    assert_array_equal(trace.signals["u"], [math.nan, 2])
-
-
-def test_samples_need_a_time():
-    with pytest.raises(InputError, match="no time"):
-        Trace.from_samples([{"y": 1}], "t")
-    with pytest.raises(InputError, match="sample 2 has no finite time"):
-        Trace.from_samples([{"t": 0}, {"y": 1}], "t")
 
 
 def test_a_trace_is_a_copy_of_the_callers_buffer():
