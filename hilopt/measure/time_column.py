@@ -18,9 +18,11 @@ from hilopt.measure.trace import Array
 # In the order of preference, where a file has several.
 _NAMES = (
     *("time", "t", "elapsed time", "elapsed", "relative time", "zeit", "temps", "tiempo", "tempo"),
-    *("x-axis", "x_value", "seconds", "second", "sec", "millis", "ms", "micros"),
+    *("x-axis", "x_value", "seconds", "second", "secs", "sec", "millis", "ms", "micros"),
     *("timestamp", "datetime", "date/time", "date"),
 )
+_FINER_NAMES = ("ms", "msec", "millis", "milliseconds", "micros", "elapsed time", "elapsed")
+_FEWEST_SECONDS = 30  # of a clock that is slower than the samples
 _SCOPE_NAMES = ("x", "source")  # Rigol's and Siglent's: the row below must confirm them
 _STATED_UNIT = re.compile(
     r"(?:(?:^\W*|\b(?:horizontal|time|x)[ _-]?)units?\W+|\b(?:time|t) in )(\w+)", re.I | re.M
@@ -50,13 +52,11 @@ def find_time(table: Table, name: str, taken: Collection[Column | None]) -> Colu
 
 def read_time(table: Table, column: Column, reader: NumberReader) -> Array:
     if any(map(is_timestamp, column.cells[:2].tolist())):
-        return elapsed(column.cells.tolist(), table.place)
+        return _refined(table, column, elapsed(column.cells.tolist(), table.place), reader)
     values = reader.read(column, strict=True)
     blank = np.flatnonzero(np.isnan(values.numbers))
     if len(blank) == len(values.numbers) and (interval := _setting(table, "Delta_X")):
-        return np.arange(len(blank), dtype=float) * _number(
-            table, interval
-        )  # LabVIEW without X values
+        return blank * _number(table, interval)  # LabVIEW without X values
     if blank.size:
         raise InputError(f"{table.place(blank[0])}: no time; fill it in or delete the row")
     increment = table.find("Increment")
@@ -65,6 +65,23 @@ def read_time(table: Table, column: Column, reader: NumberReader) -> Array:
     size = _unit(table, column, values.unit) or _plain_seconds(table, column, values.numbers)
     with np.errstate(over="ignore"):
         return values.numbers * size.numerator / size.denominator
+
+
+def _refined(table: Table, column: Column, clock: Array, reader: NumberReader) -> Array:
+    """A clock of whole seconds cannot time faster samples, but loggers add a column that can."""
+    if (clock % 1).any() or np.diff(clock).all():
+        return clock
+    finer = table.find(*_FINER_NAMES, taken=[column])
+    if finer and not is_timestamp(str(finer.cells[0])):
+        time = read_time(table, finer, reader)
+        within_second = time.max() < 1 <= np.ptp(clock) and (np.diff(time) < 0).any()
+        return np.round(clock + time - time[0], 9) if within_second else time
+    if len(np.unique(clock)) < min(_FEWEST_SECONDS, len(clock) / 3):
+        raise InputError(
+            f"{table.place(0)}: {column.heading!r} has whole seconds only, too coarse for "
+            f"{len(clock):,} samples in {np.ptp(clock):g} s; save the time with its fractions"
+        )
+    return clock
 
 
 def _unit(table: Table, column: Column, unit: str) -> Fraction | None:
@@ -84,7 +101,7 @@ def _implied_unit(table: Table, column: Column) -> Fraction | None:
     index = table.columns.index(column)
     above = preamble[-1][index] if preamble and len(preamble[-1]) == len(table.columns) else ""
     stated = _STATED_UNIT.findall("\n".join(" ".join(cells) for cells in preamble))
-    candidates = [column.heading, split_heading(above.strip())[1] or above, *stated]
+    candidates = [column.name, split_heading(above.strip())[1] or above, *stated]
     return next(filter(None, map(seconds_in, candidates)), None)
 
 

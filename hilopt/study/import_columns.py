@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from hilopt.errors import InputError
 from hilopt.measure.tables.header import Wanted
 from hilopt.measure.tables.headings import key, split_heading
-from hilopt.measure.tables.table import Column, Table
+from hilopt.measure.tables.table import NOTE_NAMES, Column, Table
 from hilopt.measure.text import require_legible
 from hilopt.recipe import Recipe
 
 METRIC_PREFIX = "metrics."  # marks a metric whose name would mean something else
 
-_COST = ("cost", "value", "values_0", "objective")  # Optuna's are the middle two
+_COST = ("cost", "value", "objective")
 _STATUS = ("status", "state")
 _TRIPPED = ("tripped", "unstable")
-_NOTE = ("note", "notes", "comment", "comments", "remark", "remarks", "user_attrs_note")
+_NOTE = (*NOTE_NAMES, "user_attrs_note")
 _BOOKKEEPING = re.compile(
     r"|id|number|no\.?|nr\.?|trial(id|no|number)?|run|index|worker|source|askedat|toldat"
     r"|date|datetime.*|timestamp|when|unnamed:\d+|systemattrs.*"
@@ -59,8 +59,8 @@ def lay_out(table: Table, recipe: Recipe) -> Layout:
         take(first, *(name for name in others if key(name) not in used))
         for first, *others in (_COST, _STATUS, _NOTE)
     )
-    if cost and cost.heading == "values_0" and table.find("values_1"):
-        raise InputError(f"{table.source}: several objectives; rename the one to use to 'cost'")
+    if cost is None and any(_PARAMETER.match(column.heading) for column in params.values()):
+        cost = take(*_optuna_objective(table))
     tripped = take(*(name for name in _TRIPPED if name not in used))
     reason = take("reason")
     rest = [column for column in table.columns if column not in taken]
@@ -84,6 +84,14 @@ def metric_name(heading: str, recipe: Recipe) -> str | None:
     if key(name) in _TRIPPED:
         return None
     return None if _BOOKKEEPING.fullmatch(key(heading)) or _PARAMETER.match(heading) else heading
+
+
+def _optuna_objective(table: Table) -> list[str]:
+    """Optuna adds a number or a metric's name to `value`."""
+    headings = [c.heading for c in table.columns if c.heading.startswith(("value_", "values_"))]
+    if len(headings) > 1:
+        raise InputError(f"{table.source}: several objectives; rename the one to use to 'cost'")
+    return headings
 
 
 def _spellings(name: str) -> tuple[str, ...]:

@@ -36,9 +36,11 @@ def read_records(path: str | os.PathLike[str], recipe: Recipe) -> list[Record]:
     """One record a row. A row that never got a result is `pending`."""
     table = read_table(path, wanted_columns(recipe), MAX_TRIALS)
     layout = lay_out(table, recipe)
-    statuses = [_status(table, layout, row) for row in range(len(table.lines))]
+    worst = str(recipe.sign * math.inf)
+    statuses = [_status(table, layout, row, worst) for row in range(len(table.lines))]
     params, costs, metrics = _numbers(table, layout, recipe, statuses)
-    if layout.cost is None and not metrics and "done" in statuses:
+    scorable = metrics if recipe.objective.cost else metrics.keys() & {"iae", "cost"}
+    if layout.cost is None and not scorable and "done" in statuses:
         raise InputError(f"{table.source}: no results; name the column that holds them 'cost'")
     records = []
     for row, status in enumerate(statuses):
@@ -55,7 +57,7 @@ def read_records(path: str | os.PathLike[str], recipe: Recipe) -> list[Record]:
     return records
 
 
-def _status(table: Table, layout: Layout, row: int) -> Status:
+def _status(table: Table, layout: Layout, row: int, worst: str) -> Status:
     """From its own column, from a mark under `tripped`, or from a word in place of the cost."""
     word = key(_text(table, layout.status, row) or "").removeprefix("trialstate.")
     if not word:
@@ -63,6 +65,8 @@ def _status(table: Table, layout: Layout, row: int) -> Status:
             return "tripped"
         instead = _STATUSES.get(key(_text(table, layout.cost, row) or ""))
         return instead if instead in ("tripped", "skipped") else "done"
+    if word == "complete" and _text(table, layout.cost, row) == worst:
+        return "tripped"  # Optuna has no trips, so its users return an infinite cost
     if word not in _STATUSES:
         raise InputError(
             f"{table.place(row)}: unknown status {word[:40]!r}; "

@@ -44,11 +44,14 @@ def exported(write, items, form, recipe=RECIPE):
         "kp\tti\tcost\tDate\n-\tms\t-\t\n1.5\t9\t−3\t45413\n2.125\t2000\t1,250.5\t45414\n",
         "kp  ti_ms  cost\n1.5  9  -3\n2.125  2000  1250.5\n",
         '[{"kp": 1.5, "ti": 0.009, "cost": -3}, {"kp": 2.125, "ti": 2, "cost": 1250.5}]',
+        "run,kp,ti,cost\n1,1.5,0.009,-3\n2,2.125,2,1250.5\nMin,1.5,0.009,-3\nAverage,1.8,1,624\n",
+        "name,kp,ti,cost\nmin,1.5,0.009,-3\nmax,2.125,2,1250.5\n",
+        "value_loss,params_kp,params_ti\n-3,1.5,0.009\n1250.5,2.125,2\n",
         ",number,value,datetime_start,duration,params_kp,params_ti,system_attrs_n,state\n"
         "0,0,-3.0,2024-05-01 10:00:00.1,0 days 00:00:05.2,1.5,0.009,1,COMPLETE\n"
         "1,1,1250.5,2024-05-01 10:00:06.1,0 days 00:00:05.2,2.125,2.0,2,COMPLETE\n",
     ],
-    ids=["clean", "german", "units row", "spaces", "json", "optuna"],
+    ids=["clean", "german", "units row", "spaces", "json", "totals", "names", "loss", "optuna"],
 )
 def test_layouts_equal_the_clean_file(saved, text):
     assert records(saved(text)) == [Record(FIRST, cost=-3), Record(SECOND, cost=1250.5)]
@@ -62,6 +65,13 @@ def test_optunas_unfinished_trials_are_no_results(saved):
     done, *others = records(saved(text))
     assert done == Record(FIRST, cost=2, metrics={"overshoot": 4})
     assert {record.status for record in others} == {"pending"}
+
+
+def test_an_infinite_cost_from_optuna_is_a_trip(saved):
+    path = saved("value,params_kp,params_ti,state\ninf,1.5,0.009,COMPLETE\n")
+    assert records(path) == [Record(FIRST, "tripped")]
+    with pytest.raises(InputError, match="line 2: 'inf'"):
+        records(path, load_recipe(TABLES | {"objective": {"goal": "maximize"}}))
 
 
 def test_a_lab_notebook(saved):
@@ -97,6 +107,8 @@ def test_xlsx_percentages_are_read_as_shown(workbook):
     [
         ("kp,cost\n1,2\n", "no column 'ti' among kp, cost"),
         ("kp,ti,who\n1,2,Al\n", "name the column that holds them 'cost'"),
+        ("kp,ti,score\n1,2,3\n", "name the column that holds them 'cost'"),
+        ("kp,ti,cost,note\n1,2,3,25\n1,2,3,ok\n", "line 2: .*decimal comma"),
         ("kp,ti,cost\n1,2,3\n1,,3\n", "line 3: no value for ti"),
         ("kp,ti,cost\n1,2,3\n1,2,\n", "line 3: no cost"),
         ("kp,ti,cost\n1,2,inf\n", "line 2: 'inf'.*tripped"),

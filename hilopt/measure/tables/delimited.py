@@ -27,7 +27,8 @@ def delimited_sheets(text: str, source: str) -> list[Sheet]:
         text = MONITOR_STAMP.sub("", text)
     data = checked_lines(text, source)
     sheets = [Sheet(source, partial(_separated, data, source, mark), mark) for mark in "\t;,|"]
-    return sheets + [Sheet(source, partial(_split, data, by), " ") for by in (_words, _wide_words)]
+    splits = (_words, _wide_words, str.split)
+    return sheets + [Sheet(source, partial(_split, data, by), " ") for by in splits]
 
 
 def checked_lines(text: str, source: str) -> bytes:

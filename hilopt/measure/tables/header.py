@@ -32,7 +32,8 @@ class Header:
     headings: list[str]
     found: dict[str, list[int]]  # the columns that may be each wanted one
     preamble: list[Row]
-    rank: tuple[int, bool, int]  # required columns found, numbers under them, all found
+    # Required columns found, numbers under them, all found, and a cell for each name.
+    rank: tuple[int, bool, int, bool]
 
 
 def is_data(cell: str) -> bool:
@@ -72,8 +73,9 @@ def _best_in(sheet: Sheet, wanted: Sequence[Wanted]) -> Header | None:
         headings = uncommented(cells, sheet.separator)
         found = _find(headings, names)
         below = head[index + 1 : index + 1 + MAX_LABEL_ROWS] if found else []
-        confirmed = any(_fills(row, found, required) for _, row in below)
-        rank = (len(found.keys() & required), confirmed, len(found))
+        widths = [len(row) for _, row in below if _fills(row, found, required)]
+        aligned = sheet.separator != " " or len(headings) in widths
+        rank = (len(found.keys() & required), bool(widths), len(found), aligned)
         # Of two rows as good, the later wins, unless it only repeats the names in mid-table.
         if not best or rank > best.rank or (found and rank == best.rank and not data_seen):
             best, data_seen = Header(sheet, line, headings, found, head[:index], rank), False

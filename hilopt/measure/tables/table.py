@@ -4,7 +4,7 @@ import os
 import re
 from array import array
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import Any
 
@@ -32,7 +32,10 @@ _SPLIT_CURE = (
     "and give every row a cell for each name"
 )
 _COMMENT = re.compile(r"\s*(#|%|//|```|\*\*\*)")
-_NO_NUMBER = re.compile(r"\s*([+-]?(nan|inf)|n/a|#[A-Z/0]+[!?]?)\s*", re.IGNORECASE)
+_NO_NUMBER = re.compile(r"\s*((?i:[+-]?(nan|inf)|n/a)|#[A-Z/0]+[!?]?)\s*")
+_EXTREMES = {"min", "max", "minimum", "maximum"}
+_SUMMARIES = {*_EXTREMES, "mean", "average", "avg", "median", "sum", "total", "std", "stdev"}
+NOTE_NAMES = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,10 @@ class Column:
     @property
     def unit(self) -> str:
         """From the heading, or else from a row of units."""
-        labels = [split_heading(t)[1] if t[-1:] in (")", "]") else t for t in self.labels]
+        labels = [
+            split_heading(text)[1] if text[-1:] in (")", "]") else text.removeprefix("in ")
+            for text in self.labels
+        ]
         # A row of descriptions may stand beside the row of units.
         units = [split_heading(self.heading)[1], *filter(seconds_in, labels), *reversed(labels)]
         return next((unit for unit in units if unit.strip("-–—:= ")), "")
@@ -98,7 +104,8 @@ def read_table(
         raise too_large(sheet.source, MAX_COLUMNS, "columns")
     rows = sheet.rows(header.line)
     next(rows)
-    labels, first = _labels(header, rows)
+    labels, comments, first = _labels(header, rows)
+    header = replace(header, preamble=comments + header.preamble)
     blocks, lines, widths = _gather(header, _data_rows(header, chain([first], rows)), max_rows)
     columns = [
         Column(
@@ -110,6 +117,7 @@ def read_table(
     ]
     table = Table(header, columns, lines, widths)
     _refuse_split_numbers(table)
+    _refuse_split_names(table)
     return table
 
 
@@ -137,9 +145,10 @@ def _is_blank_or_comment(header: Header, cells: list[str]) -> bool:
     return leads and (cells[0] + " ").startswith(("# ", "% ", "// "))
 
 
-def _labels(header: Header, rows: Iterator[Row]) -> tuple[list[list[str]], Row]:
-    """The rows between the names and the data, and the first row of data."""
+def _labels(header: Header, rows: Iterator[Row]) -> tuple[list[list[str]], list[Row], Row]:
+    """The labels and the comments between the names and the data, and the first row of data."""
     labels: list[list[str]] = []
+    comments: list[Row] = []
     for line, cells in rows:
         if _is_blank_or_comment(header, cells):
             words = uncommented(cells, header.sheet.separator) if cells else []
@@ -147,21 +156,27 @@ def _labels(header: Header, rows: Iterator[Row]) -> tuple[list[list[str]], Row]:
                 seconds_in(w.strip("()[]")) for w in words
             ):
                 labels.append(words)
+            elif words and len(comments) < MAX_LABEL_ROWS:
+                comments.append((line, cells))
             continue
         if _holds_data(header, cells) or header.line == 0 or len(labels) == MAX_LABEL_ROWS:
-            return labels, (line, cells)
+            return labels, comments, (line, cells)
         labels.append(cells)
     where = header.sheet.place(header.line)
     raise InputError(f"{where}: there are no numbers under these column names")
 
 
 def _data_rows(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
-    """Without blank rows, comments, repeats of the names, and closing remarks."""
+    """Without blank rows, comments, repeats of the names, and closing remarks or statistics."""
     lead = next(iter(header.found.values()))[0]
     names = [heading for heading in header.headings if heading]
     remarks: list[Row] = []
+    above = None  # the first cell of the last row of data
     for row in rows:
         cells = row[1]
+        if above is not None and cells and cells[0][:1].isalpha() and _is_summary(cells[0], above):
+            remarks.append(row)
+            continue
         plain = len(cells) > lead and cells[lead][:1].isdigit() and cells[0][:1] not in ("#", "%")
         if not plain:
             filled = [cell.strip() for cell in cells if cell.strip()]
@@ -174,7 +189,14 @@ def _data_rows(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
         if remarks:  # they were not the end, so they are rows like any other
             yield from remarks
             remarks.clear()
+        above = cells[0]
         yield row
+
+
+def _is_summary(label: str, above: str) -> bool:
+    """In a column of names, `max` may be a trial's."""
+    word = key(label).rstrip(":.")
+    return word in _SUMMARIES and not (word in _EXTREMES and above[:1].isalpha())
 
 
 def _gather(
@@ -208,18 +230,30 @@ def _gather(
 
 def _refuse_split_numbers(table: Table) -> None:
     """A decimal comma can push a row into a last column that is blank, and so go unseen."""
-    if table.header.sheet.separator != ",":
+    if table.header.sheet.separator != "," or len(table.columns) < 2:
         return
     widths, last = table.widths, table.columns[-1]
     beyond_names = widths > max(len(table.columns), widths.min())
     unusual = widths > np.median(widths)
     if not last.heading and np.mean(spilt := last.cells != "") <= 0.5:
         unusual |= spilt
+    if key(last.heading) in NOTE_NAMES and (bare := np.strings.isdigit(last.cells)).sum() == 1:
+        unusual |= bare & np.strings.isdigit(np.strings.lstrip(table.columns[-2].cells, "+- "))
     for row in np.flatnonzero(beyond_names | unusual):
         cells = [str(column.cells[row]) for column in table.columns]
         split = any(re.fullmatch(r"[+-]?\d+,\d+", f"{a},{b}") for a, b in pairwise(cells))
         if split and (beyond_names[row] or is_data(cells[-1])):
-            raise InputError(f"{table.place(row)}: more cells than in other rows; {_SPLIT_CURE}")
+            raise InputError(f"{table.place(row)}: more numbers than in other rows; {_SPLIT_CURE}")
+
+
+def _refuse_split_names(table: Table) -> None:
+    """Between spaces, a name of two words moves all the names after it to the wrong columns."""
+    header, widest = table.header, int(table.widths.max())
+    if header.sheet.separator == " " and set(map(key, header.headings[widest:])) - {*NOTE_NAMES}:
+        raise InputError(
+            f"{header.sheet.place(header.line)}: {len(header.headings)} names above {widest} "
+            "cells; quote any name that has a space in it, and delete names without a column"
+        )
 
 
 def _too_wide(header: Header, line: int, width: int) -> InputError:

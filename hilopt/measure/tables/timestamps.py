@@ -96,6 +96,8 @@ def _days(dates: list[str | None], place: Callable[[int], str]) -> Array:
 def _ordinal(text: str, day_first: bool) -> float:
     """0 if it is no date."""
     numbers = re.findall(r"\d+", text)
+    if re.fullmatch(r"\d{1,6} days?", text):  # how pandas writes a duration
+        return int(numbers[0]) + 1
     named = [n for n, month in enumerate(_MONTHS, 1) if month in text.lower()]
     if len(numbers) + len(named) != 3 or len(named) > 1:
         return 0
