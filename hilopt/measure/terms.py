@@ -9,10 +9,12 @@ import numpy as np
 from hilopt.errors import InputError
 from hilopt.measure.expression import Metric, Node, Signal, evaluate, leaves
 from hilopt.measure.metrics import RESPONSE_METRICS, SIGNAL_METRICS, Response, quadratic
+from hilopt.measure.steps import find_steps
 from hilopt.measure.trace import Array, Trace
 
 STANDARD_METRICS = (*RESPONSE_METRICS, "total_variation")
 TRACE_METRICS = (*STANDARD_METRICS, "quadratic")  # those that need no brackets
+STEP_TIMES = ("rise_time", "settling_time")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,12 @@ class Terms:
         if not math.isfinite(value):
             raise InputError("the signals are too large for it to have a finite value")
         return value
+
+    def never_came(self, metric: Metric, trace: Trace) -> bool:
+        """Whether a time is only the length of a step's window, which ended before the event."""
+        time, (output, setpoint) = self._sample(self.operands(metric), trace)
+        value = self.measure(metric, trace)
+        return any(0 < step.time[-1] == value for step in find_steps(time, output, setpoint))
 
     def _sample(self, nodes: Sequence[Node], trace: Trace) -> tuple[Array, list[Array]]:
         """`nodes` at each time when one of their signals, the setpoint aside, was sampled."""

@@ -55,8 +55,8 @@ def read_time(table: Table, column: Column, reader: NumberReader) -> Array:
         return _refined(table, column, elapsed(column.cells.tolist(), table.place), reader)
     values = reader.read(column, strict=True)
     blank = np.flatnonzero(np.isnan(values.numbers))
-    if len(blank) == len(values.numbers) and (interval := _setting(table, "Delta_X")):
-        return blank * _number(table, interval)  # LabVIEW without X values
+    if len(blank) == len(values.numbers) and (interval := _setting(table, "Delta_X")):  # LabVIEW's
+        return np.arange(len(blank), dtype=float) * _number(table, interval)
     if blank.size:
         raise InputError(f"{table.place(blank[0])}: no time; fill it in or delete the row")
     increment = table.find("Increment")

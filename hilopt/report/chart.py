@@ -54,7 +54,7 @@ class Mark:
 
 
 MEASURED = Mark("measured", "●", BLUE, {"marker": "o", "linewidths": 0})
-INFEASIBLE = Mark("breaks a constraint", "○", ORANGE, {"marker": "o", "facecolors": "none"})
+INFEASIBLE = Mark("breaks a constraint", "○", ORANGE, {"marker": "o", "facecolors": "white"})
 TRIPPED = Mark("tripped", "✕", RED, {"marker": "x", "linewidths": 1.5})
 ABOVE = Mark("above the scale", "▲", GREY, {"marker": "^", "linewidths": 0})
 BELOW = Mark("below the scale", "▼", GREY, {"marker": "v", "linewidths": 0})

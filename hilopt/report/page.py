@@ -41,6 +41,7 @@ def render(snapshot: Snapshot, *, live: bool = False) -> bytes:
         cost=partial(words.number, digits=words.telling_digits(history.costs[history.done])),
         start_costs=[t.cost for t in history.ranked() if t.params == recipe.space.start],
         recordings=recordings,
+        unreached=response.unreached(recipe, recordings),
         near=near,
         panels=panels,
         rows=_rows(snapshot),

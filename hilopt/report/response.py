@@ -1,9 +1,13 @@
 """The start's response with the tuned one laid over it."""
 
-from itertools import pairwise
+from contextlib import suppress
+from itertools import pairwise, product
 
 import numpy as np
 
+from hilopt.errors import InputError
+from hilopt.measure.expression import Metric
+from hilopt.measure.terms import STEP_TIMES
 from hilopt.measure.trace import Array, Trace
 from hilopt.recipe import Recipe
 from hilopt.report.axis import Axis
@@ -34,6 +38,18 @@ def _mark(role: str, recording: Recording, colour: str) -> Mark:
     trial = recording.trial
     label = f"{role} (trial {trial.id}{', tripped' if trial.status == 'tripped' else ''})"
     return Mark(label, "━━", colour, {"linewidth": 1.6})
+
+
+def unreached(recipe: Recipe, shown: dict[Mark, Recording]) -> set[tuple[int, str]]:
+    """The trials and names of the times that stand for "never"."""
+    terms, found = recipe.scorer.terms, set()
+    for recording, name in product(shown.values(), STEP_TIMES):
+        metric, trial, trace = Metric(name, (), name), recording.trial, recording.trace
+        with suppress(InputError):  # the time was told, and the trace cannot give it
+            measured = trial.metrics.get(name) == terms.measure(metric, trace)
+            if measured and terms.never_came(metric, trace):
+                found.add((trial.id, name))
+    return found
 
 
 def panels(recipe: Recipe, shown: dict[Mark, Recording]) -> list[Panel]:

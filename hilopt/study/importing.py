@@ -12,6 +12,7 @@ from hilopt.measure.tables.headings import conversion, key, split_heading
 from hilopt.measure.tables.sheet import unprotect
 from hilopt.measure.tables.table import Column, Table, read_table
 from hilopt.measure.tables.values import NumberReader, Values
+from hilopt.measure.terms import STEP_TIMES
 from hilopt.measure.text import require_legible
 from hilopt.recipe import Recipe
 from hilopt.study.import_columns import Layout, lay_out, wanted_columns
@@ -28,7 +29,6 @@ _STATUSES: dict[str, Status] = {
     **dict.fromkeys(("pending", "running", "waiting", "fail", "pruned"), "pending"),
 }
 _NO = ("", "no", "n", "false", "0", "0.0", "nein", "non", "falsch", "faux", "–")
-_METRIC_UNITS = {"rise_time": "s", "settling_time": "s"}
 _COST_CURE = "correct it, or write tripped there if the plant went unstable"
 
 
@@ -102,7 +102,7 @@ def _numbers(
     for name, column in layout.metrics.items():
         values = read(column, ("done",) if name in recipe.scorer.used_metrics else ())
         if not np.isnan(values.numbers).all():
-            metrics[name] = _in_unit(table, column, values, _METRIC_UNITS.get(name, ""))
+            metrics[name] = _in_unit(table, column, values, "s" if name in STEP_TIMES else "")
     return params, costs, metrics
 
 

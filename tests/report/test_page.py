@@ -104,6 +104,25 @@ def test_maximizing_negative_costs_with_a_trip_and_corrections(page, tmp_path):
     assert "No curve is drawn" in text(page, "#dependence")
 
 
+def test_a_response_that_never_settles_shows_no_settling_time(page, tmp_path):
+    with manual(tmp_path) as study:
+        try_out(study, 1, trace=step_response(0.3))
+        try_out(study, 2, trace=step_response(0.5))
+        show(page, study)
+    start, tuned = (cells(page, f"#compared tbody tr:nth-child({n}) td")[3:5] for n in (1, 2))
+    assert [start[1], float(start[0])] == ["not within 10", pytest.approx(np.log(9) / 0.3, 0.01)]
+    assert float(tuned[1]) == pytest.approx(np.log(50) / 0.5, 0.01)
+
+
+def test_trials_that_break_a_constraint_among_several_parameters(page, tmp_path):
+    parameters = {name: {"low": 0, "high": 10, "start": 1} for name in ("kp", "ki")}
+    with manual(tmp_path, parameters=parameters, constraints={"power": {"max": 1}}) as study:
+        for power in (1, 2, 3, 4):
+            study.tell(study.ask().id, 1.0, metrics={"power": power})
+        show(page, study)
+    assert "breaks a constraint" in text(page, "#dependence .legend")
+
+
 def test_a_stand_in_for_the_recommended_trace_is_named_as_one(page, tmp_path):
     with manual(tmp_path) as study:
         try_out(study, 1, 10)
