@@ -48,6 +48,7 @@ class FormationState(SearchState):
     stretch: StoredArray  # of the template, along each parameter
     stride: StoredArray  # the length of a move, along each parameter
     heading: StoredArray  # of the last move
+    skipped: list[int] = Field(default_factory=list)  # the agents that were, in the last round
 
 
 class Formation(Search[FormationOptions, FormationState]):
@@ -142,12 +143,14 @@ class Formation(Search[FormationOptions, FormationState]):
             self._step_together(ranked)
 
     def _gradients(self, scores: Array) -> Array:
-        """Each agent's Λ, in the coordinates of the template."""
+        """Each agent's Λ, in the coordinates of the template. One whose score is NaN has none."""
+        known = ~np.isnan(scores)
         points = self.frame.snap(self.state.agents.points) / self.state.stretch
         return np.array(
             [
                 graph.neighbour_gradient(points[near] - points[i], scores[near] - scores[i])
-                for i, near in enumerate(self.neighbours > 0)
+                for i, near in enumerate((self.neighbours > 0) & known)
+                if known[i]
             ]
         )
 
@@ -186,10 +189,13 @@ class Formation(Search[FormationOptions, FormationState]):
             self.blend(centre, contrast / 2, share=0.5)
         ceiling = 3 * contrast or ranked[-1].score - lowest or 1.0  # for trips and wild readings
         scores = np.minimum(state.agents.scores - lowest, ceiling) / ceiling
+        # One skip says nothing of the cost; a second in a row marks a side to keep away from.
+        scores[[agent for agent in state.agents.skipped if agent not in state.skipped]] = np.nan
+        state.skipped = state.agents.skipped
         downhill = -self._gradients(scores).mean(axis=0)
         downhill[np.where(downhill < 0, centre.x <= 0, centre.x >= 1)] = 0
         downhill /= np.linalg.norm(downhill) or 1
-        tripped = len(ranked) < count
+        tripped = len(ranked) + len(state.skipped) < count
         self._adapt_stride(downhill, tripped)
         move = state.stride * downhill * self.problem.dim**0.25
         self._form(self.frame.clip(centre.x + move), tripped)

@@ -85,6 +85,8 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
             self._filter(reading)
         elif reading.measured:
             self._integrate(self._calibrate(reading))
+        elif reading.skipped and state.misses <= 2:
+            self._pass_over()
         else:
             self._retreat()
 
@@ -166,17 +168,33 @@ class Noncommutative(Search[NoncommutativeOptions, NoncommutativeState]):
         self.blend(origin, noise, share=0.3 / self.problem.dim)
         state.origin = state.rise = None
 
-    def _retreat(self) -> None:
-        """After a trip or a skip, go back to ground that gave a cost."""
+    def _pass_over(self) -> None:
+        """A stray skip says nothing of the cost, so it shrinks no amplitude."""
         state = self.state
         if state.origin is not None and not self._at_origin:
-            home, state.rise = state.origin.x[self._axis], math.inf
-            for _ in range(4 - state.step % 4):
-                self._step_to(home)
-            return
-        state.amplitudes *= 0.8
-        # Beside the estimate rather than on it: it may be the very point that was refused.
+            self._end_turn(state.origin)
+        else:
+            self._begin_beside(state.x)
+
+    def _retreat(self) -> None:
+        """After a trip or repeated skips, go back to ground that gave a cost."""
+        state = self.state
+        if state.origin is not None and not self._at_origin:
+            state.rise = math.inf
+            self._end_turn(state.origin)
+        else:
+            state.amplitudes *= 0.8
+            self._begin_beside(self.estimate.x)
+
+    def _end_turn(self, origin: Reading) -> None:
+        home = origin.x[self._axis]
+        for _ in range(4 - self.state.step % 4):
+            self._step_to(home)
+
+    def _begin_beside(self, x: Array) -> None:
+        """Beside x rather than on it: it may be the very point that was refused."""
+        state = self.state
         reach = np.maximum(0.2 * np.abs(state.amplitudes), 0.5 * self.frame.spacing(state.x))
-        state.x = self.frame.clip(self.estimate.x + reach * state.rng.standard_normal(len(reach)))
+        state.x = self.frame.clip(x + reach * state.rng.standard_normal(len(reach)))
         state.step, state.stage, state.origin = 4 * self._axis, None, None
         state.moves.fill(0)

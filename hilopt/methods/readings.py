@@ -29,11 +29,15 @@ class Reading(Part):
         return self.score < math.inf
 
     @property
+    def skipped(self) -> bool:
+        return not self.measured and not self.tripped
+
+    @property
     def feasible(self) -> bool:
         return self.measured and self.score == self.cost
 
     def at(self, x: Array) -> Self:
-        return type(self)(x=x, cost=self.cost, score=self.score)
+        return type(self)(x=x, cost=self.cost, score=self.score, tripped=self.tripped)
 
     def towards(self, other: Self, share: float) -> Self:
         """The weighted mean of two readings; a feasible one is never mixed with an infeasible."""
@@ -52,6 +56,7 @@ class Batch(Part):
     points: StoredArray
     scores: StoredArray  # NaN until told
     costs: StoredArray
+    skipped: list[int] = Field(default_factory=list)
 
     @classmethod
     def of(cls, points: Array) -> Self:
@@ -63,6 +68,8 @@ class Batch(Part):
     def record(self, slot: int, reading: Reading) -> None:
         self.points[slot] = reading.x
         self.scores[slot], self.costs[slot] = reading.score, reading.cost
+        if reading.skipped:
+            self.skipped.append(slot)
 
     def ranked(self) -> list[Reading]:
         """The readings that have a cost, best first."""

@@ -22,6 +22,7 @@ from hilopt.methods.state import Array, State, StoredRng
 
 Proposal = tuple[int, Array]  # the method's own number for a point, its slot, and the point
 HUGE = 1e100  # costs are held within this, so that their products are finite
+TIE_BREAK = 1e-3
 SCOUT_STEP = 0.05  # of the range
 
 
@@ -30,7 +31,7 @@ class SearchState(State):
     pending: dict[int, int] = Field(default_factory=dict)  # trial: slot
     queued: dict[int, Reading] = Field(default_factory=dict)  # told before an earlier trial
     screen: Screen = Field(default_factory=Screen)
-    largest: float = 0.0  # of all costs, in magnitude
+    largest: float = 0.0  # of the feasible costs, or else the first; in magnitude
     misses: int = 0  # results in a row without a cost
     estimate: Reading | None = None  # what is recommended
 
@@ -175,11 +176,14 @@ class Search(Method[OptionsT, StateT]):
         if observation.cost is None:
             return Reading(x=x, tripped=observation.tripped)
         cost = min(max(observation.cost, -HUGE), HUGE)
-        state.largest = max(state.largest, abs(cost))
+        if observation.feasible or not state.largest:
+            state.largest = max(state.largest, abs(cost))
         if observation.feasible:
             return Reading(x=x, cost=cost, score=cost)
-        score = (state.largest or 1) * (2 + self._violation(observation))
-        return Reading(x=x, cost=cost, score=score)
+        # The cost breaks ties: every response that never settles has the same settling time.
+        scale = state.largest or 1
+        tie_break = TIE_BREAK * math.asinh(min(max(cost / scale, -HUGE), HUGE))
+        return Reading(x=x, cost=cost, score=scale * (2 + self._violation(observation) + tie_break))
 
     def _violation(self, observation: Observation) -> float:
         total = 0.0
@@ -206,9 +210,10 @@ class Search(Method[OptionsT, StateT]):
         """Empty the state, ready to learn this history."""
         rng, self.state = self.state.rng, self.initial_state()
         self.state.rng = rng  # so that points that were drawn before are not drawn again
-        costs = [abs(o.cost) for o in history if o.cost is not None]
+        costs = [abs(o.cost) for o in history if o.cost is not None and o.feasible]
         self.state.largest = min(max(costs, default=0.0), HUGE)
-        if not costs and any(same_point(o.point, self.problem.start) for o in history):
+        measured = any(o.cost is not None for o in history)
+        if not measured and any(same_point(o.point, self.problem.start) for o in history):
             self.state.misses = sum(not o.imported for o in history) or 1
 
     def recommend(self) -> Recommendation | None:

@@ -98,7 +98,8 @@ class Susd(Search[SusdOptions, SusdState]):
             self._redraw(state.gain / 2)
             return
         self._update_estimate(ranked)
-        if not self.options.paper and len(ranked) <= 0.7 * len(state.batch.points):
+        standing = len(ranked) + len(state.batch.skipped) / 2  # a skip is half a trip
+        if not self.options.paper and standing <= 0.7 * len(state.batch.points):
             self._redraw(0.7 * state.gain)  # the cloud has run into trips
         elif not self._stalled(ranked[0].score):
             self._move(ranked[0])

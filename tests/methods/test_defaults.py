@@ -96,6 +96,12 @@ def test_a_region_that_the_operator_refuses_is_not_asked_over_and_over(name):
     assert bowl(driver.best) < 2.5
 
 
+def test_skips_that_have_nothing_to_do_with_the_values_do_not_stall_the_search(name):
+    rng, cost = np.random.default_rng(0), noisy(bowl, 0.02)
+    driver = Driver(name, box(4), 250).run(lambda x: SKIP if rng.random() < 0.2 else cost(x), 250)
+    assert excess(driver) < 0.05
+
+
 @pytest.mark.parametrize("start", [0.2, 0.9])
 def test_constraints_steer_the_search(name, start):
     driver = Driver(name, box(start=start), 250, constraints={"overshoot": {"max": 0.45}})
@@ -104,6 +110,15 @@ def test_constraints_steer_the_search(name, start):
         driver.tell(trial, bowl(x), constrained=(x[0],), feasible=bool(x[0] <= 0.45))
     assert driver.best[0] < 0.46
     assert bowl(driver.best) < 2.45  # 2.11 is the best that meets the constraint
+
+
+def test_the_cost_leads_off_a_plateau_of_a_broken_constraint(name):
+    driver = Driver(name, budget=120, constraints={"settling_time": {"max": 5}})
+    for _ in range(120):
+        x = driver.pending[trial := driver.ask()]
+        settling = 4 if bowl(x) < 2.2 else 10
+        driver.tell(trial, bowl(x), constrained=(settling,), feasible=settling <= 5)
+    assert bowl(driver.best) < 2.2
 
 
 @pytest.mark.parametrize("absurd", [-1e9, 0.0])
