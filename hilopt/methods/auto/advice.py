@@ -1,5 +1,7 @@
 """The recommendation, and how sure it is. Costs are those expected now, after any drift."""
 
+from statistics import median
+
 import numpy as np
 
 from hilopt.methods.auto.belief import Belief
@@ -9,14 +11,16 @@ from hilopt.methods.state import Array
 
 # Wider than a normal 1.645: the settings are estimates too, and the lowest of many estimates
 # tends to be too low.
-BELOW, ABOVE = 1.8, 2.2
+BELOW, ABOVE = 1.9, 2.8
 NEGLIGIBLE = 0.001  # a gain too small to leave measured values for
 
 
 def advise(belief: Belief, rng: np.random.Generator) -> Recommendation:
     point, feasible = _choice(belief, rng)
     forecast = Forecast(belief.cost, point[None])
-    mean, deviation = float(forecast.mean[0]), float(forecast.deviation[0])
+    mean = float(forecast.mean[0])
+    # Few readings say little about the noise itself.
+    deviation = float(forecast.deviation[0] * (1 + 5 / (5 + belief.trusted.sum())))
     cost = belief.scale.cost(mean)
     interval = (
         belief.scale.cost(mean - BELOW * deviation),
@@ -47,7 +51,7 @@ def _start_cost(belief: Belief) -> float | None:
     start = belief.problem.start
     readings = belief.record.at(start) & belief.record.measured
     if (sound := readings & belief.trusted & ~belief.wild).any():
-        return belief.scale.cost(float(np.median(belief.levels[sound])))
+        return belief.scale.cost(float(median(belief.levels[sound])))
     if (readings & belief.wild).any():
         return belief.scale.cost(float(Forecast(belief.cost, start[None]).mean[0]))
     return None

@@ -1,5 +1,7 @@
 """What the record says, once fitted: the cost, the constraints, and where it is safe."""
 
+from statistics import median
+
 import numpy as np
 
 from hilopt.methods.auto import doubts, margins
@@ -12,8 +14,8 @@ from hilopt.methods.auto.scale import Scale
 from hilopt.methods.base import Problem
 from hilopt.methods.state import Array
 
-SLACK = 0.22  # a poor reading is trusted to this share of its height: cliffs must not bend the fit
-TRIP_RISE, TRIP_SLACK = 0.7, 0.1  # a trip stands for a reading this far above its neighbours
+TRIP_RISE, TRIP_SLACK = 0.8, 0.1  # a trip stands for a reading this far above its neighbours
+LOWEST, HIGHEST = -3.0, 8.0  # beyond these levels, a reading is just very good or very poor
 WILD = 0.1  # the added variance from which a reading counts as wild
 
 
@@ -28,10 +30,10 @@ class Belief:
         self.problem, self.record = problem, record
         self.settings: dict[str, Array] = {}
         current = record.measured & ~doubts.overtaken(record)
-        self.scale = Scale(record.costs[current])
-        self.levels = self.scale.level(record.costs)
-        self.lucky = doubts.lucky(record.points, self.levels, current)
+        self.lucky = doubts.lucky(record, current)
         self.trusted = current & ~self.lucky
+        self.scale = Scale(record.costs[self.trusted])
+        self.levels = self.scale.level(record.costs)
         lowest = record.points[self.trusted][self.levels[self.trusted].argmin()]
         self._centre = lowest if record.centre is None else record.centre
         self._prior = Prior(problem.resolution)
@@ -45,28 +47,28 @@ class Belief:
         ruler = Ruler.of(self.cost.metric, problem, self._centre)
         self.region = Region(problem, ruler, record.points[self.safe], record.points[unsafe])
 
-    def _fit(self, name: str, rows: Mask, values: Array, slack: Array) -> Process:
+    def _fit(self, name: str, rows: Mask, values: Array, good: float, slack: Array) -> Process:
         record = self.record
         span = max(usual_budget(record.dim), record.spent - record.times[rows][0])
         ages = (record.times[rows] - record.spent) / span
         data = Data(record.points[rows], values[rows], ages, slack[rows], self._centre)
+        settings = record.settings.get(name)
         process, self.settings[name] = fit(
-            data, record.measured[rows], self._prior, record.settings.get(name), record.unfitted
+            data, good, record.measured[rows], self._prior, settings, record.unfitted
         )
         return process
 
     def _fit_cost(self) -> None:
         points, tripped = self.record.points, self.record.tripped
-        values = self.levels.copy()
+        values = np.clip(self.levels, LOWEST, HIGHEST)
         if tripped.any():
             neighbours = distances(points[tripped], points[self.trusted]).argsort(axis=1)[:, :3]
-            around = np.median(values[self.trusted][neighbours], axis=1)
+            around = [median(near) for near in values[self.trusted][neighbours]]
             values[tripped] = np.maximum(around, 0) + TRIP_RISE
-        slack = (SLACK * np.maximum(values, 0)) ** 2 + tripped * TRIP_SLACK**2
         rows = self.trusted | tripped
-        self.cost = self._fit("cost", rows, values, slack)
+        self.cost = self._fit("cost", rows, values, 0, np.where(tripped, TRIP_SLACK**2, 0.0))
         self.wild, self._spikes = self.lucky.copy(), np.zeros_like(rows)
-        self.wild[rows] = self.cost.data.slack - slack[rows] > WILD
+        self.wild[rows] = self.cost.discounts > WILD
         self._spikes[rows] = self.wild[rows] & (self.cost.weights > 0)
         self.levels[rows] -= self.cost.drifted()
 
@@ -76,8 +78,8 @@ class Belief:
         for name, breach in margins.breaches(self.problem, self.record):
             self.met = self.met & (breach <= 0)
             if (known := ~np.isnan(breach)).any():
-                above = np.maximum(breach - max(breach[known].min(), 0), 0)
-                self.constraints.append(self._fit(name, known, breach, (SLACK * above) ** 2))
+                good = max(breach[known].min(), 0)
+                self.constraints.append(self._fit(name, known, breach, good, np.zeros_like(breach)))
 
     def violation(self, points: Array, caution: float) -> Array:
         return BARRIER * margins.violation(self.constraints, points, caution)

@@ -4,13 +4,14 @@ import numpy as np
 
 from hilopt.methods.auto.geometry import distances, stride
 from hilopt.methods.auto.record import Mask, Record
-from hilopt.methods.state import Array
+from hilopt.methods.auto.scale import Scale
 
 TOO_GOOD = 0.7  # on the model's scale: half the cost of every neighbour
 
 
-def lucky(points: Array, levels: Array, among: Mask) -> Mask:
+def lucky(record: Record, among: Mask) -> Mask:
     """The lowest readings, for as long as no neighbour comes close to confirming them."""
+    points, levels = record.points, Scale(record.costs[among]).level(record.costs)
     found = np.zeros(len(points), dtype=bool)
     rows = np.flatnonzero(among)
     rows = rows[levels[rows].argsort(kind="stable")]
@@ -33,7 +34,7 @@ def overtaken(record: Record) -> Mask:
     run, previous = 0, -1
     # Imported trials share a time, and were not run one after the other.
     in_turn = np.diff(record.times, prepend=0) == 1
-    for row in np.flatnonzero(record.tripped & in_turn):
+    for row in np.flatnonzero(record.tripped & in_turn).tolist():
         run, previous = run + 1 if row == previous + 1 else 1, row
         if run > 2:
             apart = distances(record.points[:row], record.points[[row]])[:, 0]

@@ -1,5 +1,7 @@
 """Learning a process's settings from its data, and finding the wild readings among them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hilopt.methods.auto.process import TERMS, Data, Process, pairs, separation
@@ -17,16 +19,21 @@ class Prior:
         dim = len(resolution)
         shears = len(pairs(dim)[0])
         # Neighbouring values of a coarsely stepped parameter are still expected to be alike.
-        lengths = np.maximum(0.25 * dim**0.25, 2 * resolution)
-        terms = [0.5, 0.2, 0.2, 0.1, 0.04]
+        lengths = np.maximum(0.24 * dim**0.25, 2 * resolution)
+        terms = [0.5, 0.2, 0.2, 0.1, 0.05]
         self.mean = np.concatenate([np.log(lengths), np.zeros(shears), np.log(terms)])
         self.deviation = np.array(
-            [0.4] * dim + [0.3 / max(dim - 1, 1) ** 0.5] * shears + [0.8, 0.6, 0.8, 1.0, 0.6]
+            [0.4] * dim + [0.3 / max(dim - 1, 1) ** 0.5] * shears + [0.8, 0.6, 0.8, 1.0, 0.9]
         )
 
 
+def slack_of(heights: Array) -> Array:
+    """The variance added to readings this far above the good ones, lest cliffs bend the fit."""
+    return np.asarray((0.3 * np.maximum(heights - 0.1, 0)) ** 2)
+
+
 def fit(
-    data: Data, fallible: Mask, prior: Prior, settings: Array | None, news: int
+    data: Data, good: float, fallible: Mask, prior: Prior, settings: Array | None, news: int
 ) -> tuple[Process, Array]:
     """The process, and better settings to begin the next fit with.
 
@@ -35,14 +42,23 @@ def fit(
     if settings is None:
         settings, news = prior.mean, MOST_STEPS
     for _ in range(min(max(news, 1), MOST_STEPS)):
-        process = Process(data, settings)
+        process = _slackened(data, good, settings)
         _discount_wild(process, fallible)
         settings = _improved(process, prior)
     return process, settings
 
 
+def _slackened(data: Data, good: float, settings: Array) -> Process:
+    """Slack goes by the smoothed height, or lucky readings would count for more than others."""
+    heights = data.values - good
+    first = Process(replace(data, slack=data.slack + slack_of(heights)), settings)
+    misses = (first.noise + first.data.slack) * first.weights
+    heights -= np.clip(misses, 0, 3 * first.noise**0.5)
+    return Process(replace(data, slack=data.slack + slack_of(heights)), settings)
+
+
 def _discount_wild(process: Process, fallible: Mask) -> None:
-    """Give slack to readings that the others contradict, as a mixture likelihood would.
+    """Discount the readings that the others contradict, as a mixture likelihood would.
 
     One at a time, the most influential first: a wild reading makes its neighbours look wild too.
     """
@@ -50,22 +66,23 @@ def _discount_wild(process: Process, fallible: Mask) -> None:
     for _ in range(8 + len(usual) // 15):
         precision = process.inverse.diagonal()
         residual = process.weights / precision  # against a prediction from all the others
-        unknown = np.maximum(1 / precision - process.noise - process.data.slack, 1e-12)
-        tame = unknown + usual
-        wild = tame + WILD_VARIANCE
-        evidence = (np.log(tame / wild) + residual**2 * (1 / tame - 1 / wild)) / 2
+        tame = np.maximum(1 / precision - process.discounts, usual)
+        wild = tame + WILD_VARIANCE + 9 * process.noise
+        # The noise is only an estimate: a low one must not prove itself by rejecting readings.
+        lenient = tame + 1.5 * process.noise
+        evidence = (np.log(lenient / wild) + residual**2 * (1 / lenient - 1 / wild)) / 2
         chance = fallible / (1 + np.exp(-evidence) / WILD_SHARE)
         wanted = (1 - chance) / tame + chance / wild
         influence = np.abs((wanted - precision) * residual) * np.sqrt(tame)
         row = int(influence.argmax())
         if influence[row] < 0.3:
             return
-        process.loosen(row, 1 / wanted[row] - unknown[row] - process.noise)
+        process.discount(row, 1 / wanted[row] - tame[row])
 
 
 def _improved(process: Process, prior: Prior) -> Array:
     """A damped Newton step on the negative log posterior, with average information as Hessian."""
-    gradient, effects = _derivatives(process)
+    gradient, effects = derivatives(process)
     gradient += (process.settings - prior.mean) / prior.deviation**2
     information = effects.T @ process.inverse @ effects / 2 + np.diag(prior.deviation**-2 + 1)
     step = np.linalg.solve(information, -gradient)
@@ -73,7 +90,7 @@ def _improved(process: Process, prior: Prior) -> Array:
     return np.clip(settings, prior.mean - 7 * prior.deviation, prior.mean + 7 * prior.deviation)
 
 
-def _derivatives(process: Process) -> tuple[Array, Array]:
+def derivatives(process: Process) -> tuple[Array, Array]:
     """By each setting: the gradient of the negative log likelihood, and dK @ weights."""
     alpha, ages = process.weights, process.data.ages
     misfit = process.inverse - np.outer(alpha, alpha)

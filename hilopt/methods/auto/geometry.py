@@ -17,4 +17,4 @@ def nearest(a: Array, b: Array) -> Array:
 
 def stride(dim: int) -> float:
     """How far, in the unit box, a trial may lie from values that have run safely."""
-    return float(0.09 * dim**0.25)
+    return float(0.087 * dim**0.25)

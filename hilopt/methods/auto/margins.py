@@ -21,10 +21,10 @@ def breaches(problem: Problem, record: Record) -> Iterator[tuple[str, Array]]:
 
 def _compressed(breach: Array) -> Array:
     """Near the bound in proportion to how the metric varies, and logarithmic far from it."""
-    known = breach[~np.isnan(breach)]
-    if not known.any():
+    sizes = np.sort(np.abs(breach[~np.isnan(breach)]))
+    if not sizes.any():
         return breach
-    knee = np.percentile(np.abs(known), 75) or np.abs(known).max()
+    knee = sizes[3 * len(sizes) // 4] or sizes[-1]
     size = np.log(np.abs(breach) + knee) - np.log(knee)
     return np.asarray(np.sign(breach) * np.minimum(2 * size, 8))
 

@@ -1,12 +1,9 @@
-"""The ask and tell of `auto`. A tell only adds to the record; the work is done on asking."""
+"""The ask and tell of `auto`. A tell only adds to the record, and imports no model."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from hilopt.methods.auto import proposal
-from hilopt.methods.auto.advice import advise
-from hilopt.methods.auto.belief import Belief
 from hilopt.methods.auto.record import Record
 from hilopt.methods.auto.threads import one_thread
 from hilopt.methods.base import Idle, Method, Observation, Options, Recommendation
@@ -32,6 +29,9 @@ class Auto(Method[Options, Record]):
         return point.copy()
 
     def _propose(self) -> Array | None:
+        from hilopt.methods.auto import proposal
+        from hilopt.methods.auto.belief import Belief
+
         record, rng = self.state, self._rng()
         if not record.measured.any():
             return proposal.blind(self.problem, record, rng)
@@ -42,7 +42,7 @@ class Auto(Method[Options, Record]):
             record.centre, record.settings, record.unfitted = best, belief.settings, 0
         return point
 
-    def _rng(self) -> np.random.Generator:
+    def _rng(self) -> "np.random.Generator":
         return np.random.default_rng([self.problem.seed, self.state.asked])
 
     def tell(self, observation: Observation) -> None:
@@ -58,6 +58,9 @@ class Auto(Method[Options, Record]):
         record.started |= old.started and bool(record.spent or record.pending)
 
     def recommend(self) -> Recommendation | None:
+        from hilopt.methods.auto.advice import advise
+        from hilopt.methods.auto.belief import Belief
+
         if not self.state.measured.any():
             return None
         with one_thread():

@@ -4,7 +4,7 @@ All kernels act on z = (x - centre) @ metric. The metric has a length for each p
 few dimensions, a shear for each pair, so that it can lie along a ridge such as kp/kd = constant.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -48,6 +48,7 @@ class Process:
         jitter = 1e-10 * covariance.diagonal()
         self.inverse = np.linalg.inv(covariance + np.diag(self.noise + data.slack + jitter))
         self.weights = self.inverse @ data.values
+        self.discounts = np.zeros(len(data.values))
 
     def embed(self, points: Array) -> Array:
         return (points - self.data.centre) @ self.metric
@@ -57,19 +58,20 @@ class Process:
         matern = (self.bumps + r * (self.bumps + self.bumps / 3 * r)) * np.exp(-r)
         return np.asarray(matern + dot * (self.slope + self.bowl * dot) + OFFSET)
 
-    def loosen(self, row: int, slack: float) -> None:
-        """Change one value's slack, by a rank-one update."""
-        change, column = slack - self.data.slack[row], self.inverse[row].copy()
+    def discount(self, row: int, variance: float) -> None:
+        """Set the variance that one value has on top of its slack, by a rank-one update."""
+        change, column = variance - self.discounts[row], self.inverse[row].copy()
         factor = change / (1 + change * column[row])
         self.weights -= factor * self.weights[row] * column
         self.inverse -= np.outer(factor * column, column)
-        slacks = self.data.slack.copy()
-        slacks[row] = slack
-        self.data = replace(self.data, slack=slacks)
+        self.discounts[row] = variance
 
     def drifted(self) -> Array:
-        """The part of each value that is put down to drift."""
-        return np.asarray(self.drift * (self.data.ages @ self.weights) * self.data.ages)
+        """The part of each value that is due to drift, if the data show drift beyond doubt."""
+        ages = self.data.ages
+        rate = self.drift * (ages @ self.weights)
+        variance = self.drift - self.drift**2 * (ages @ self.inverse @ ages)
+        return np.asarray(ages * (rate if rate**2 > 2.5**2 * variance else 0))
 
     def expecting(self, points: Array) -> "Process":
         """As it will be if trials at `points` come out as predicted."""
@@ -78,7 +80,7 @@ class Process:
             np.vstack([data.points, points]),
             np.append(data.values, Forecast(self, points).mean),
             np.append(data.ages, zeros),
-            np.append(data.slack, zeros),
+            np.append(data.slack + self.discounts, zeros),
             data.centre,
         )
         return Process(more, self.settings)

@@ -14,7 +14,7 @@ from hilopt.methods.base import Problem
 from hilopt.methods.state import Array
 
 TRAVEL = 0.35  # the share of the budget spent travelling
-INWARD = 1.2  # the pull towards the middle of the box while travelling
+INWARD = 1.4  # the pull towards the middle of the box while travelling
 TOLERATED = 0.35  # the rise in cost that a trial may risk unpenalised
 APART = 0.005  # the least distance between pending trials
 
@@ -28,7 +28,7 @@ def blind(problem: Problem, record: Record, rng: np.random.Generator) -> Array |
     taken = np.vstack([record.points, record.awaited])
 
     def score(points: Array) -> Array:
-        return 0.3 * np.linalg.norm(points - 0.5, axis=1) - nearest(points, taken)
+        return np.asarray(0.3 * np.linalg.norm(points - 0.5, axis=1) - nearest(points, taken))
 
     radius = stride(problem.dim) * (1 + 0.7 * record.tripped.sum() + 0.1 * len(record.table))
     return _vacant(region, score, problem.start, radius, record.awaited, rng)
@@ -42,7 +42,7 @@ def informed(belief: Belief, best: Array, rng: np.random.Generator) -> Array | N
         if nearest(point[None], awaited)[0] > APART:
             return point
     process = belief.cost.expecting(awaited) if len(awaited) else belief.cost
-    radius = stride(problem.dim) * (1 + 0.45 * max(progress - 0.5, 0))
+    radius = stride(problem.dim) * (1 + 0.4 * max(progress - 0.5, 0))
     if progress < TRAVEL:
         aim = _travelling(progress)
     else:
@@ -50,13 +50,13 @@ def informed(belief: Belief, best: Array, rng: np.random.Generator) -> Array | N
         aim = _refining(KnowledgeGradient(belief, process, best, problem.snap(nearby)))
     ceiling = Forecast(process, best[None]).mean[0] + TOLERATED
     trips = record.tripped[record.measured.argmax() :].sum()
-    daring = max(0.35 - 0.03 * trips, 0.1)
+    daring = max(0.31 - 0.045 * trips, 0.1)
 
     def score(points: Array) -> Array:
         forecast = Forecast(process, points)
         risk = np.maximum(forecast.mean + forecast.deviation - ceiling, 0)
         penalty = belief.region.penalty(points, radius, daring) + belief.violation(points, -1)
-        return aim(forecast) + risk + penalty
+        return np.asarray(aim(forecast) + risk + penalty)
 
     return _vacant(belief.region, score, best, radius, awaited, rng)
 
@@ -78,7 +78,7 @@ def _to_confirm(belief: Belief, best: Array, progress: float) -> list[Array]:
         if record.at(point).sum() == 1 and np.allclose(problem.snap(point), point)
     ]
     if belief.constraints and progress >= TRAVEL and record.asked % 3 == 0:
-        points += [best] * (record.at(best).sum() < 3)
+        points.append(best)
     return points
 
 
@@ -88,7 +88,7 @@ def _travelling(progress: float) -> Aim:
     A gain that is far too low has no effect on the cost, so no slope leads off that plateau.
     But bounds are chosen to lie around the useful values, so the middle is the way to look.
     """
-    boldness = 0.8 + 1.8 * progress / TRAVEL
+    boldness = 0.8 + 1.6 * progress / TRAVEL
     pull = INWARD * (1 - progress)
 
     def aim(trial: Forecast) -> Array:
@@ -99,7 +99,8 @@ def _travelling(progress: float) -> Aim:
 
 
 def _refining(worth: KnowledgeGradient) -> Aim:
-    return lambda trial: -0.1 * np.log(worth(trial))
+    """The most telling trial, leaning to those of low cost, which trip less."""
+    return lambda trial: 0.3 * trial.mean - 0.1 * np.log(worth(trial))
 
 
 def _vacant(

@@ -88,7 +88,7 @@ class Record(State):
         row = np.full(self.table.shape[1], np.nan)
         known = [cost, seen.tripped, self.spent, *np.clip(seen.point, -10, 10), *seen.constrained]
         row[: len(known)] = known
-        return np.clip(row, -LARGEST, LARGEST)
+        return np.asarray(np.clip(row, -LARGEST, LARGEST))
 
     def _keep(self, dispensable: Array, problem: Problem) -> None:
         """Cut the table to size, sparing the latest costs and trips and the start's readings."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hilopt.methods.auto.belief import SLACK, Belief
+from hilopt.methods.auto.belief import Belief
+from hilopt.methods.auto.fitting import slack_of
 from hilopt.methods.auto.process import Forecast, Process
 from hilopt.methods.state import Array
 
@@ -20,13 +21,13 @@ class KnowledgeGradient:
         means += belief.violation(field.points, 0)
         shared = field.covariance(Forecast(process, best[None]))[:, 0]
         doubt = np.sqrt(np.maximum(field.variance + field.variance[0] - 2 * shared, 1e-12))
-        # Rivals are the points most likely to beat the best, and by the most.
-        hopelessness = (means - means[0]) / doubt - 0.3 * np.log(doubt)
+        # Rivals are the points most likely to beat the best.
+        hopelessness = (means - means[0]) / doubt
         chosen = np.append(0, 1 + hopelessness[1:].argsort(kind="stable")[: RIVALS - 1])
         self._rivals, self._means = Forecast(process, field.points[chosen]), means[chosen]
 
     def __call__(self, trial: Forecast) -> Array:
-        slack = (SLACK * np.maximum(trial.mean - self._rivals.mean[0], 0)) ** 2
+        slack = slack_of(trial.mean - self._rivals.mean[0])
         reading = np.sqrt(trial.variance + trial.process.noise + slack)
         covariance = self._rivals.covariance(trial)
         shifts = (covariance - covariance[0]) / reading
