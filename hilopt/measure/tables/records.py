@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 from typing import Any
 
 from hilopt.errors import InputError
@@ -19,6 +19,7 @@ from hilopt.measure.tables.sheet import (
 )
 
 Records = Callable[[], Iterator[tuple[int, dict[str, Any]]]]
+Rows = Callable[[Records, list[str]], Iterator[Row]]
 
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$')
 _JSON_LINES = re.compile(r"\s*\{[^\r\n]*\}[ \t]*[\r\n]\s*\{")
@@ -29,41 +30,48 @@ _PAIR = re.compile(r"\b([^\W\d]\w*) ?[:=] *((?:[^\s,;]|,(?=\d))+)")
 def record_sheets(text: str, source: str) -> list[Sheet]:
     """The one sheet of such a file; none if the text is of another kind."""
     if _JSON_LINES.match(text[:100_000]):
-        data = checked_lines(text, source)
-        return [_sheet(source, partial(_json_lines, data, source), _json_cell, "line")]
+        each_line = partial(_json_lines, checked_lines(text, source), source)
+        return [_sheet(source, each_line, partial(_json_rows, f"{source}, line"), "line")]
     if _JSON.match(text[:1000]):
         loaded = _load(text, source, 1)
         entries = loaded if isinstance(loaded, list) else [loaded]
         records = [(n, _flat(entry, f"{source}, entry {n}")) for n, entry in enumerate(entries, 1)]
-        return [_sheet(source, partial(iter, records), _json_cell, "entry")]
+        rows = partial(_json_rows, f"{source}, entry")
+        return [_sheet(source, partial(iter, records), rows, "entry")]
     head = [line for line in text[:20_000].splitlines() if line.strip()]
     if sum(map(_is_labelled, head)) > len(head) / 2 and _is_labelled(head[max(len(head) - 2, 0)]):
-        return [_sheet(source, partial(_labelled, checked_lines(text, source)), str, "line")]
+        return [_sheet(source, partial(_labelled, checked_lines(text, source)), _text_rows, "line")]
     return []
 
 
-def _sheet(source: str, records: Records, cell: Callable[[Any], str], row_word: str) -> Sheet:
+def _sheet(source: str, records: Records, rows: Rows, row_word: str) -> Sheet:
     names: dict[str, Any] = {}
     for _, record in records():
         names.update(record)
         if len(names) > MAX_COLUMNS:
             raise too_large(source, MAX_COLUMNS, "columns")
+    headings = 0, [protect(_encodable(name)) for name in names]
+    body = partial(rows, records, list(names))
+    return Sheet(source, lambda _: chain([headings], body()), row_word=row_word)
 
-    def rows(_: int) -> Iterator[Row]:
-        yield 0, [protect(_encodable(name)) for name in names]
-        for number, record in records():
-            values = [record.get(name, "" if cell is str else None) for name in names]
-            lengths = {len(value) for value in values if isinstance(value, list)}
-            if not lengths:
-                yield number, list(map(cell, values))
-                continue
-            if len(lengths) > 1:
-                raise InputError(f"{source}, {row_word} {number}: its lists differ in length")
-            columns = [map(cell, v) if isinstance(v, list) else repeat(cell(v)) for v in values]
-            for cells in islice(zip(*columns, strict=False), lengths.pop()):
-                yield number, list(cells)
 
-    return Sheet(source, rows, row_word=row_word)
+def _text_rows(records: Records, names: list[str]) -> Iterator[Row]:
+    return ((number, [record.get(name, "") for name in names]) for number, record in records())
+
+
+def _json_rows(place: str, records: Records, names: list[str]) -> Iterator[Row]:
+    """A record that holds lists is a row for each of their items."""
+    for number, record in records():
+        values = list(map(record.get, names))
+        if list not in map(type, values):
+            yield number, list(map(_json_cell, values))
+            continue
+        lengths = {len(value) for value in values if isinstance(value, list)}
+        if len(lengths) > 1:
+            raise InputError(f"{place} {number}: its lists differ in length")
+        columns = [map(_json_cell, v if isinstance(v, list) else repeat(v)) for v in values]
+        for cells in islice(zip(*columns, strict=False), lengths.pop()):
+            yield number, list(cells)
 
 
 def _load(text: str, source: str, line: int) -> Any:
@@ -86,6 +94,8 @@ def _flat(entry: Any, where: str) -> dict[str, Any]:
     """`{"params": {"kp": 1}}` becomes `{"params.kp": 1}`."""
     if not isinstance(entry, dict):
         raise InputError(f'{where}: should be an object, such as {{"kp": 1.5, "cost": 2}}')
+    if dict not in map(type, entry.values()):
+        return entry
     flat = {}
     for key, value in entry.items():
         if isinstance(value, dict):

@@ -16,7 +16,7 @@ MAX_PREAMBLE = 1000
 Row = tuple[int, list[str]]  # the number of its first line, and its cells
 
 # A thousand and a half, or one and a half: only the rest of the file can tell.
-AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ACTIVE = re.compile(r"[=+\-@＝＋－＠]|[\d.,:/% -]*$")
 
 
@@ -40,7 +40,7 @@ def too_large(source: str, limit: int, what: str) -> InputError:
 def number_cell(value: float) -> str:
     """The cell for a value that is known to be a number, and so must not be open to doubt."""
     text = repr(value)
-    return text + "0" if AMBIGUOUS.fullmatch(text) else text
+    return text + "0" if text[-4:-3] == "." and _AMBIGUOUS.fullmatch(text) else text
 
 
 def protect(text: str) -> str:
