@@ -123,6 +123,14 @@ def test_trials_that_break_a_constraint_among_several_parameters(page, tmp_path)
     assert "breaks a constraint" in text(page, "#dependence .legend")
 
 
+def test_a_long_value_stays_on_one_line(page, tmp_path):
+    tiny = {"tau": {"low": 1e-9, "high": 5e-8, "start": 1.70889e-8}}
+    with manual(tmp_path, parameters=tiny) as study:
+        study.tell(study.ask().id, 1)
+        show(page, study)
+    assert page.locator("#values b").evaluate("value => value.getClientRects().length") == 1
+
+
 def test_a_stand_in_for_the_recommended_trace_is_named_as_one(page, tmp_path):
     with manual(tmp_path) as study:
         try_out(study, 1, 10)
