@@ -4,6 +4,7 @@ import math
 import re
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Annotated, Protocol
 
 from pydantic import AfterValidator, Field
@@ -16,15 +17,23 @@ MAX_LINE = 65_536
 UNREADABLE = re.compile("[\x00\ufffd]")  # what line noise and a wrong baud rate leave behind
 
 
-def _regular(expression: str) -> str:
-    try:
-        re.compile(expression)
-    except (re.error, OverflowError) as error:
-        raise ValueError(f"{expression!r} is no regular expression: {error}") from None
-    return expression
+def compiling(build: Callable[[str], re.Pattern[str]]) -> AfterValidator:
+    """The validator of a recipe's regular expression."""
+
+    def checked(expression: str) -> str:
+        try:
+            build(expression)
+        except (re.error, OverflowError) as error:
+            cause = getattr(error, "msg", error)
+            raise ValueError(f"{expression!r} is no regular expression: {cause}") from None
+        return expression
+
+    return AfterValidator(checked)
 
 
-Regex = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_regular)]
+Regex = Annotated[str, Field(min_length=1, max_length=1000), compiling(re.compile)]
+Timeout = Annotated[Seconds, Field(gt=0, le=3600)]  # for one write, or one reply
+Boot = Annotated[Seconds, Field(le=3600)]  # the longest that a device is deaf after a link opens
 Terminator = Annotated[str, Field(min_length=1, max_length=8)]
 
 
@@ -48,15 +57,13 @@ class Transport(Protocol):
     def write(self, data: bytes) -> None: ...
 
     def cure(self, garbled: bool) -> str:
-        """What to check when the device sends nothing, or nothing readable."""
+        """What to check on this link when the device sends nothing, or nothing readable."""
 
 
 class LineSettings(Section):
     identity: Regex | None = None  # found in what the device says that it is
-    timeout: Annotated[Seconds, Field(gt=0, le=3600)] = 2.0  # for one write, or one reply
-    boot: Annotated[Seconds, Field(le=3600)] = (
-        2.5  # the longest that the device is deaf after the link opens
-    )
+    timeout: Timeout = 2.0
+    boot: Boot = 2.5
     terminator: Terminator = "\n"
     reply_terminator: Terminator | None = None  # None: CR, LF or both
     pace: Annotated[Seconds, Field(le=60)] = 0.0  # the least time between two lines sent
@@ -144,7 +151,8 @@ class Link:
         unended = self._buffer.partial.decode(errors="replace").strip()
         seen = "".join([*self._recent, unended])
         if not seen:
-            instead = f"it has sent nothing; {self.transport.cure(garbled=False)}"
+            cure = self.transport.cure(garbled=False)
+            instead = f"it has sent nothing; {cure}, then rig.terminator"
         elif len(UNREADABLE.findall(seen)) > len(seen) / 10:
             instead = f"it sends unreadable bytes; {self.transport.cure(garbled=True)}"
         elif not self._recent:

@@ -15,6 +15,7 @@ from hilopt.recipe import Recipe
 from hilopt_drivers.line_driver import LineDriver
 from hilopt_drivers.serial.finding import canonical
 from hilopt_drivers.serial.port import SerialLine
+from hilopt_drivers.sockets import send_at_once
 from hilopt_drivers.text.settings import TextSettings
 
 _PARITY = {"N": 0, "O": 1, "E": 2, "M": 3, "S": 4}  # VISA's own codes
@@ -99,7 +100,7 @@ class VisaResource:
     def cure(self, garbled: bool) -> str:
         if self.name.upper().startswith("ASRL"):
             return self._settings.cure(garbled)
-        return "check its power and cable, rig.resource and rig.terminator"
+        return "check its power and cable, and rig.resource"
 
     def _read_stream(self, timeout: float) -> bytes:
         """Byte by byte, because VISA drops what a longer read holds when it times out."""
@@ -130,7 +131,7 @@ class VisaResource:
         session = getattr(manager.visalib, "sessions", {}).get(self._resource.session)
         if isinstance(connection := getattr(session, "interface", None), socket.socket):
             connection.getpeername()  # pyvisa-py does not notice a refused connection
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            send_at_once(connection)
 
     @contextmanager
     def _until_timeout(self) -> Iterator[None]:

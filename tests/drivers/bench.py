@@ -144,10 +144,3 @@ def tuned(folder, recipe, kind=SerialDriver):
     with hilopt.Study.create(folder / "rig.db", recipe) as study:
         hilopt.run(study, kind(study.recipe))
         return study.trials(), [str(event) for event in study.events() if event.kind == "fault"]
-
-
-def eventually(condition):
-    give_up = time.monotonic() + 10
-    while not condition():
-        assert time.monotonic() < give_up
-        time.sleep(0.005)

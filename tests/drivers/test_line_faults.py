@@ -13,7 +13,8 @@ from hilopt import RigFault, Tripped
 from hilopt_drivers.serial import SerialDriver, finding
 from hilopt_drivers.serial.port import SerialPort
 from hilopt_drivers.sim.terminal import LocalTerminal, SocketTerminal
-from tests.drivers.bench import Device, attached, connected, eventually, recipe, trial, tuned
+from tests.drivers.bench import Device, attached, connected, recipe, trial, tuned
+from tests.support import eventually
 
 OLD = b"".join(b"t:%d r:0 y:999 u:1\n" % t for t in range(50, 55))
 POLLED = {

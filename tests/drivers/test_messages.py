@@ -40,7 +40,7 @@ COLUMNS = {"format": "columns", "columns": ["t", "y"]}
         ({"telemetry": {"format": "columns"}}, "go together"),
         ({"telemetry": {"format": "polled", "queries": "Y?"}}, "add `period`"),
         ({"telemetry": {"format": "regex", "pattern": "y=(.*)"}}, "no signal is captured"),
-        ({"telemetry": COLUMNS}, "needs the signal r"),
+        ({"telemetry": COLUMNS}, "the cost needs the signal r"),
         ({"pid": PID | {"write": "OUT {u}"}}, "with its decimals"),
         ({"pid": PID | {"kp": 2}}, "also a parameter"),
         ({"pid": PID, "between": "hold"}, "between trials"),

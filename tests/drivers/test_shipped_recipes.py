@@ -7,6 +7,7 @@ import pytest
 import hilopt
 from hilopt.loop import station
 from hilopt.recipe import templates
+from hilopt_drivers import timing
 from hilopt_drivers.serial import SerialDriver
 from hilopt_drivers.sim import SimDriver
 from hilopt_drivers.sim.terminal import SocketTerminal
@@ -34,7 +35,7 @@ def assert_improved(trials, by):
 @pytest.fixture
 def clock(monkeypatch):
     virtual = stand_ins.VirtualClock()
-    for module in (driver, host_pid, running, sources, station):
+    for module in (driver, host_pid, running, sources, station, timing):
         monkeypatch.setattr(module, "time", virtual)
     return virtual
 

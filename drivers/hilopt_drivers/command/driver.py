@@ -20,7 +20,7 @@ from hilopt_drivers.command.program import REAPING, TAIL, Program
 from hilopt_drivers.command.result import check_tripped, parse_result
 from hilopt_drivers.command.settings import load_settings
 from hilopt_drivers.command.supervisor import any_at_work
-from hilopt_drivers.text.template import template
+from hilopt_drivers.template import template
 
 
 class CommandDriver(Driver):

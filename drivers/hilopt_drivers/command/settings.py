@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from hilopt.errors import InputError, did_you_mean
 from hilopt.recipe import Recipe
 from hilopt.recipe.section import Seconds, Section
-from hilopt_drivers.text.template import template
+from hilopt_drivers.template import template, usable
 
 
 def _split_already(value: Any) -> Any:
@@ -18,15 +18,10 @@ def _split_already(value: Any) -> Any:
     return value
 
 
-def _usable(argument: str) -> str:
-    template(argument)
-    return argument
-
-
 Text = Annotated[str, Field(pattern=r"^[^\x00]*$", max_length=30_000)]
 FileName = Annotated[Text, Field(min_length=1, max_length=1000)]
 Command = Annotated[
-    list[Annotated[Text, AfterValidator(_usable)]],
+    list[Annotated[Text, AfterValidator(usable)]],
     Field(min_length=1, max_length=1000),
     BeforeValidator(_split_already),
 ]

@@ -117,7 +117,7 @@ class Bus:
                     self.slowest = max(self.slowest, time.monotonic() - asked)
                     return reply
         self._unread = b""
-        cure = self.transport.cure(garbled=heard).replace("rig.terminator", "rig.device_id")
+        cure = self.transport.cure(garbled=heard) + ("" if heard else ", then rig.device_id")
         raise Unanswered(
             f"{self.transport.name}: no {'sound ' * heard}reply from device_id "
             f"{request.dev_id} within {timeout:g} s of {what}; {cure}"

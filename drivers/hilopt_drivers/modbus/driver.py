@@ -11,11 +11,11 @@ from contextlib import suppress
 from hilopt.errors import InputError, RigFault
 from hilopt.loop.rig import Driver, Sample
 from hilopt.recipe import Recipe
-from hilopt.recipe.parameter import fixed
 from hilopt_drivers.modbus.device import Device
 from hilopt_drivers.modbus.faults import Unanswered
 from hilopt_drivers.modbus.poller import Poller
 from hilopt_drivers.modbus.settings import TimedWrite, Write, load_settings
+from hilopt_drivers.read_back import all_known, require_held
 
 BRIEF = 0.15  # the wait for a reply while a safe write is waiting its turn
 BEAT = 0.25  # between two heartbeats
@@ -33,9 +33,7 @@ class ModbusDriver(Driver):
         self._timed: deque[TimedWrite] = deque()
         self._started: float | None = None  # the time of the first sample after `start`
         requests = 2 * len(settings.registers) + 2 * len(list(settings.writes()))
-        self.patience += (
-            settings.boot + requests * settings.timeout + settings.period + self._poller.stall
-        )
+        self.patience += settings.boot + requests * settings.timeout + self._poller.stall
 
     def address(self) -> str:
         place = self._device.bus.transport.address()
@@ -71,8 +69,7 @@ class ModbusDriver(Driver):
                 raise RigFault("; ".join(dict.fromkeys(faults)))
 
     def current(self) -> Mapping[str, float] | None:
-        values = self._device.read(self.recipe.parameters)
-        return None if any(map(math.isnan, values.values())) else values
+        return all_known(self.recipe.parameters, self._device.read(self.recipe.parameters))
 
     def apply(self, params: Mapping[str, float]) -> None:
         self._values = params
@@ -131,15 +128,11 @@ class ModbusDriver(Driver):
             self._check_identity(BRIEF)
 
     def _read_back(self, cure: str) -> None:
-        for name, held in self._device.read(self._values).items():
-            value = self._values[name]
+        held = self._device.read(self._values)
+        for name, value in self._values.items():
             # A float may come back a bit or two off, from the device's own arithmetic.
             tolerance = 1e-6 if self._settings.registers[name].is_float else 0
-            if not math.isclose(held, value, rel_tol=tolerance):
-                raise RigFault(
-                    f"{self._device.name}: {name} was set to {fixed(value)} "
-                    f"but reads back as {held:.10g}; {cure}"
-                )
+            require_held(self._device.name, {name: value}, held, cure, rel_tol=tolerance)
 
     def _check_identity(self, timeout: float) -> None:
         wanted = self._settings.identity

@@ -8,6 +8,7 @@ from hilopt.loop.rig import Sample, chatter
 from hilopt.recipe import Recipe
 from hilopt_drivers.modbus.device import Device
 from hilopt_drivers.modbus.settings import ModbusSettings, signals
+from hilopt_drivers.timing import Metronome, longest_silence
 
 
 class Poller:
@@ -15,22 +16,22 @@ class Poller:
 
     def __init__(self, device: Device, settings: ModbusSettings, recipe: Recipe) -> None:
         self._device = device
-        self._period = settings.period
+        self._metronome = Metronome(settings.period)
         self._names = signals(settings, recipe)
         self._time = recipe.signals.time
         self._clock = settings.registers.get(self._time)
-        self.stall = max(settings.timeout, (recipe.rig and recipe.rig.max_gap) or 0)
+        self.stall = settings.period + longest_silence(recipe, settings.timeout)
         self._epoch = time.monotonic()
         self.restart()
 
     def restart(self) -> None:
         """The next sample is due at once, and the device's clock may have begun again."""
-        self._due = -math.inf
+        self._metronome.restart()
         self._latest = -math.inf
         self._wrapped = 0.0
 
     def next_sample(self) -> Sample:
-        give_up = time.monotonic() + self._period + self.stall
+        give_up = time.monotonic() + self.stall
         while (sample := self._poll())[self._time] == self._latest:
             if time.monotonic() > give_up:
                 raise RigFault(
@@ -41,9 +42,7 @@ class Poller:
         return sample
 
     def _poll(self) -> Sample:
-        time.sleep(max(self._due - time.monotonic(), 0))
-        asked = time.monotonic()
-        self._due = (self._due if asked < self._due + self._period else asked) + self._period
+        asked = self._metronome.wait()
         sample = self._device.read(self._names)
         if unreadable := [name for name, value in sample.items() if math.isnan(value)]:
             chatter.info("not a number: %s", ", ".join(unreadable))

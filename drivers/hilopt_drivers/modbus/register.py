@@ -127,5 +127,4 @@ class Register(Section):
 
 def _shortest(single: float) -> float:
     """0.1 rather than 0.10000000149, so that a reading right on a limit does not break it."""
-
     return float(str(np.float32(single)))

@@ -8,10 +8,10 @@ from pydantic import ConfigDict, Field, model_validator
 from hilopt.errors import InputError, did_you_mean
 from hilopt.recipe import Recipe
 from hilopt.recipe.section import Count, Number, Seconds, Section
+from hilopt_drivers.link import Boot, Timeout
 from hilopt_drivers.modbus.register import Register, WordOrder
-from hilopt_drivers.serial.port import PortSettings
-
-Pause = Annotated[Seconds, Field(gt=0, le=3600)]
+from hilopt_drivers.serial.port import Baud, PortSettings
+from hilopt_drivers.signals import needed_signals
 
 
 class Write(Section):
@@ -49,13 +49,13 @@ class Commands(Section):
 class ModbusSettings(PortSettings):
     host: Annotated[str, Field(pattern=r"^[\w.:%-]*$", max_length=253)] = ""
     tcp_port: Annotated[Count, Field(le=65_535)] = 502
-    baud: Annotated[Count, Field(le=100_000_000)] = 19_200
+    baud: Baud = 19_200
     framing: str = "8E1"
     device_id: Annotated[int, Field(strict=True, ge=0, le=255)] = 1
     word_order: WordOrder = "big"
-    timeout: Pause = 1.0
-    boot: Annotated[Seconds, Field(le=3600)] = 2.5
-    period: Pause = 0.1
+    timeout: Timeout = 1.0
+    boot: Boot = 2.5
+    period: Annotated[Seconds, Field(gt=0, le=3600)] = 0.1
     identity: dict[str, Number] = Field(default_factory=dict)
     heartbeat: str | None = None
     registers: dict[str, Register]
@@ -89,15 +89,10 @@ def load_settings(recipe: Recipe) -> ModbusSettings:
 
 def signals(settings: ModbusSettings, recipe: Recipe) -> list[str]:
     """The registers in each sample: those the recipe looks at, and those with no other job."""
-    wanted = {*_needed(recipe), *recipe.signals.model_dump().values()}
+    wanted = {*needed_signals(recipe), *recipe.signals.model_dump().values()}
     busy = {*recipe.parameters, *settings.identity, settings.heartbeat}
     busy |= {write.name for _, write in settings.writes()}
     return [name for name in settings.registers if name in wanted or name not in busy]
-
-
-def _needed(recipe: Recipe) -> set[str]:
-    ready = recipe.rig.ready if recipe.rig else {}
-    return {*recipe.limits, *ready, *recipe.scorer.signals} - {recipe.signals.time}
 
 
 def _problems(settings: ModbusSettings, recipe: Recipe) -> Iterator[str]:
@@ -106,7 +101,7 @@ def _problems(settings: ModbusSettings, recipe: Recipe) -> Iterator[str]:
     written = [(f"parameters.{name}", name) for name in recipe.parameters]
     written += [(key, write.name) for key, write in settings.writes()]
     written += [("rig.heartbeat", settings.heartbeat)] if settings.heartbeat else []
-    read = [("the cost or a limit", name) for name in sorted(_needed(recipe))]
+    read = [(user, name) for name, user in needed_signals(recipe).items()]
     read += [("rig.identity", name) for name in settings.identity]
     for user, name in written + read:
         if name not in registers:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hilopt.errors import RigFault
+from hilopt_drivers.sockets import send_at_once
 
 
 class TcpConnection:
@@ -28,8 +29,7 @@ class TcpConnection:
                 f"cannot connect to {self.name} ({error}); check rig.host and rig.tcp_port, "
                 "and that the device's Modbus server is switched on"
             ) from None
-        # Otherwise a safe command can wait behind an unacknowledged packet.
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        send_at_once(self._socket)
 
     def close(self) -> None:
         connection, self._socket = self._socket, None

@@ -4,7 +4,6 @@ import errno
 import os
 import re
 import select
-import socket
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +15,7 @@ from pydantic import Field, field_validator, model_validator
 from hilopt.errors import InputError, RigFault
 from hilopt.recipe.section import Count, Section
 from hilopt_drivers.serial import finding
+from hilopt_drivers.sockets import send_at_once
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -27,11 +27,12 @@ else:
 CHUNK = 65_536
 POLL = 0.002  # how long one read waits on a port that `select` cannot watch
 
+Baud = Annotated[Count, Field(le=100_000_000)]
 Name = Annotated[str, Field(pattern=r"^[^\x00]+$", max_length=1000)]
 
 
 class SerialLine(Section):
-    baud: Annotated[Count, Field(le=100_000_000)] = 115_200
+    baud: Baud = 115_200
     framing: str = "8N1"
     flow: Literal["none", "rtscts", "xonxoff"] = "none"
 
@@ -51,7 +52,7 @@ class SerialLine(Section):
         line = f"rig.baud ({self.baud}) and rig.framing ({self.framing})"
         if garbled:
             return f"the baud rate is probably wrong: set {line} to the device's"
-        return f"check its power and cable, rig.terminator, and that {line} are the device's"
+        return f"check its power and cable, {line}"
 
 
 class PortSettings(SerialLine):
@@ -101,8 +102,7 @@ class SerialPort:
         except PORT_ERRORS as error:
             raise RigFault(_why_not_open(port, error)) from None
         if connection := getattr(self.handle, "_socket", None):
-            # Otherwise a safe command can wait behind an unacknowledged packet.
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            send_at_once(connection)
         if not seize:
             self._serial_number = self._serial_number or finding.serial_number_of(port)
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from hilopt_drivers.link import LineBuffer
+from hilopt_drivers.sockets import send_at_once
 
 MAX_UNSENT = 4096  # while the host does not read, the firmware stands still
 
@@ -63,7 +64,7 @@ class SocketTerminal:
             self._hang_up()
             self._host = self._listener.accept()[0]
             self._host.setblocking(False)
-            self._host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            send_at_once(self._host)
         return b""
 
     def write(self, data: bytes) -> int:

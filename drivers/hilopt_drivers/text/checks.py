@@ -5,25 +5,22 @@ from itertools import chain
 
 from hilopt.errors import InputError, did_you_mean
 from hilopt.recipe import Recipe
-from hilopt.recipe.parameter import fixed
 from hilopt.recipe.rig import RigSection
 from hilopt_drivers.pid import GAINS
+from hilopt_drivers.signals import needed_signals
+from hilopt_drivers.template import template
 from hilopt_drivers.text.settings import Command, Commands, PidSettings, TextSettings
-from hilopt_drivers.text.template import template
+from hilopt_drivers.timing import untimely
 
 
-def needed_signals(recipe: Recipe) -> set[str]:
-    return {*recipe.scorer.signals, *recipe.limits, *(recipe.rig.ready if recipe.rig else ())}
-
-
-def check(recipe: Recipe, rig: RigSection, settings: TextSettings, commands: Commands) -> None:
+def check(recipe: Recipe, settings: TextSettings, commands: Commands) -> None:
     problems = chain(
         _placeholders(recipe, settings, commands),
         _parameters(recipe, settings, commands),
         _lengths(recipe, settings, commands),
         _signals(recipe, settings, commands),
-        _sequence(rig, settings, commands),
-        _host_pid(recipe, rig, settings.pid) if settings.pid else (),
+        _sequence(recipe, settings, commands),
+        _host_pid(recipe, settings.pid) if settings.pid else (),
     )
     if (problem := next(problems, None)) is not None:
         raise InputError(f"{recipe.source}: {problem}")
@@ -106,10 +103,11 @@ def _signals(recipe: Recipe, settings: TextSettings, commands: Commands) -> Iter
     held = [name for _, command, _ in _commands(recipe, settings, commands) for name in command.set]
     made = [roles.setpoint, roles.input] if settings.pid else []
     known = [roles.time, *reported, *held, *made]
-    for name in sorted(needed_signals(recipe) | ({roles.output} if settings.pid else set())):
+    needed = needed_signals(recipe) | ({roles.output: "rig.pid"} if settings.pid else {})
+    for name, user in needed.items():
         if name not in known:
             yield (
-                f"rig.telemetry: the recipe needs the signal {name}, but has only "
+                f"rig.telemetry: {user} needs the signal {name}, but there is only "
                 f"{', '.join(dict.fromkeys(known))}; report it, rename it in [signals], "
                 f"or give a start command set = {{ {name} = ... }}"
             )
@@ -117,22 +115,17 @@ def _signals(recipe: Recipe, settings: TextSettings, commands: Commands) -> Iter
         yield f'rig.telemetry: clock = "device" needs the signal {roles.time}; report it'
 
 
-def _sequence(rig: RigSection, settings: TextSettings, commands: Commands) -> Iterator[str]:
+def _sequence(recipe: Recipe, settings: TextSettings, commands: Commands) -> Iterator[str]:
     if commands.identify and not settings.identity:
         yield "rig.identity: missing; add what the reply to rig.commands.identify must hold"
-    for command in commands.timed:
-        if command.at >= rig.interval:
-            yield (
-                f"rig.commands.timed: at = {fixed(command.at)} is not within the interval of "
-                f"{fixed(rig.interval)} s; move it, or lengthen rig.interval"
-            )
+    yield from untimely(recipe, (command.at for command in commands.timed))
 
 
-def _host_pid(recipe: Recipe, rig: RigSection, pid: PidSettings) -> Iterator[str]:
+def _host_pid(recipe: Recipe, pid: PidSettings) -> Iterator[str]:
     opening = f"{{{recipe.signals.input}:"
     if opening not in (pid.write.send or ""):
         yield f'rig.pid.write: send the input with its decimals, as "OUT {opening}.2f}}"'
-    if rig.between == "hold":
+    if (recipe.rig or RigSection()).between == "hold":
         yield 'rig.between: the host cannot control the plant between trials; use "safe"'
     for name in GAINS:
         if name in recipe.parameters and getattr(pid, name) is not None:

@@ -11,7 +11,10 @@ from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
 from hilopt.recipe.rig import RigSection
 from hilopt_drivers.link import Link
-from hilopt_drivers.text.checks import check, needed_signals
+from hilopt_drivers.read_back import all_known, require_held
+from hilopt_drivers.signals import needed_signals
+from hilopt_drivers.template import template
+from hilopt_drivers.text.checks import check
 from hilopt_drivers.text.clock import Stamper
 from hilopt_drivers.text.dialogue import Dialogue
 from hilopt_drivers.text.formats import Values, parser_for
@@ -20,9 +23,6 @@ from hilopt_drivers.text.patterns import captured
 from hilopt_drivers.text.running import Running
 from hilopt_drivers.text.settings import Command, Commands, TextSettings
 from hilopt_drivers.text.sources import IN_FLIGHT, Polling, Source, Stream
-from hilopt_drivers.text.template import template
-
-FLOAT32 = 1e-5  # the relative error of a value kept in 32 bits and printed with six digits
 
 
 class TextDriver(Driver):
@@ -30,8 +30,7 @@ class TextDriver(Driver):
         self, recipe: Recipe, link: Link, settings: TextSettings, commands: Commands
     ) -> None:
         super().__init__(recipe)
-        self._rig = recipe.rig or RigSection()
-        check(recipe, self._rig, settings, commands)
+        check(recipe, settings, commands)
         self._link, self._settings, self._commands = link, settings, commands
         self._dialogue = Dialogue(link, commands)
         self._source = self._choose_source()
@@ -80,8 +79,7 @@ class TextDriver(Driver):
         held: Values = {}
         for query in self._commands.read_back:
             held |= self._ask(query, {})
-        values = {name: held.get(name, math.nan) for name in self.recipe.parameters}
-        return values if all(map(math.isfinite, values.values())) else None
+        return all_known(self.recipe.parameters, held)
 
     def apply(self, params: Mapping[str, float]) -> None:
         self._refuse_unsendable(params)
@@ -144,7 +142,7 @@ class TextDriver(Driver):
             partial(parser_for, telemetry, roles.time),
             wanted={*needed_signals(self.recipe), *roles.model_dump().values()},
             limits=self.recipe.limits,
-            interval=self._rig.interval,
+            interval=(self.recipe.rig or RigSection()).interval,
         )
 
     def _watch_idle(self, seconds: float) -> Iterator[Sample]:
@@ -171,15 +169,10 @@ class TextDriver(Driver):
     def _run(self, script: list[Command], values: Mapping[str, float]) -> None:
         """Send each command in turn. Any parameter in a reply must have its value."""
         for command in script:
-            for name, held in self._ask(command, values).items():
-                if name in values and not math.isclose(
-                    held, values[name], rel_tol=FLOAT32, abs_tol=command.tolerance
-                ):
-                    raise RigFault(
-                        f"{self._link.name}: {name} was set to {fixed(values[name])} but reads "
-                        f"back as {held:.10g}; if the device only rounds it, give {name} a step "
-                        f"or the command {command.send!r} a tolerance"
-                    )
+            held = self._ask(command, values)
+            echoed = {name: values[name] for name in held if name in values}
+            cure = f"if the device only rounds it, give it a step or {command.send!r} a tolerance"
+            require_held(self._link.name, echoed, held, cure, abs_tol=command.tolerance)
         self._running.note(script)
 
     def _ask(self, command: Command, values: Mapping[str, float]) -> Values:

@@ -9,7 +9,8 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
-from hilopt_drivers.text.patterns import OVERFLOW, captured, compile_pattern, is_numeric, number
+from hilopt_drivers.signals import OVERFLOW, number
+from hilopt_drivers.text.patterns import captured, compile_pattern, is_numeric
 from hilopt_drivers.text.settings import Telemetry
 
 Values = dict[str, float]
@@ -100,9 +101,8 @@ class Teleplot:
         by_time: dict[float | None, Values] = {}
         for name, points in self._round.items():
             for stamp, value in points:
-                by_time.setdefault(stamp, {} if stamp is None else {self._time: stamp})[name] = (
-                    value
-                )
+                sample = by_time.setdefault(stamp, {} if stamp is None else {self._time: stamp})
+                sample[name] = value
         self._usual, self._round = set(self._round), {}
         return sorted(by_time.values(), key=lambda sample: sample.get(self._time, math.inf))
 

@@ -1,10 +1,10 @@
 """Numbers in what a device prints, and the patterns that pick them out."""
 
-import math
 import re
 from functools import cache
 
-OVERFLOW = 9.9e37  # SCPI's infinity; its NaN is 9.91e37
+from hilopt_drivers.signals import number
+
 _DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _NO_NUMBER = r"[-+]?(?:nan|inf(?:inity)?|ovf)"
 # All of a number or none of it: in -12.75e-3, `{y}` must not find 12, 75, 3 or 12.75e-3.
@@ -17,15 +17,6 @@ _SHORTHAND = re.compile(r"(?<!\\)\{([^\W\d]\w*)\}")
 def is_numeric(text: str) -> bool:
     """Whether this is a number, or what a device prints in the place of one."""
     return _NUMERIC.fullmatch(text) is not None
-
-
-def number(text: str) -> float:
-    """NaN for anything but a finite number."""
-    try:
-        value = float(text)
-    except ValueError:
-        return math.nan
-    return value if abs(value) < OVERFLOW and "_" not in text else math.nan
 
 
 @cache

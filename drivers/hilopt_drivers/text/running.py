@@ -9,13 +9,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from hilopt.errors import RigFault
 from hilopt.loop.rig import conversation
 from hilopt.recipe import Recipe
-from hilopt_drivers.text.checks import needed_signals
+from hilopt_drivers.signals import needed_signals
 from hilopt_drivers.text.clock import Opening, Timeline
 from hilopt_drivers.text.dialogue import Dialogue
 from hilopt_drivers.text.formats import Values
 from hilopt_drivers.text.host_pid import HostPid, Jitter
 from hilopt_drivers.text.settings import Command, Commands, TextSettings, Timed
 from hilopt_drivers.text.sources import Source
+from hilopt_drivers.timing import longest_silence
 
 
 class Running:
@@ -30,8 +31,8 @@ class Running:
         self._recipe, self._settings, self._commands = recipe, settings, commands
         self._dialogue, self._source = dialogue, source
         self._roles = recipe.signals
-        max_gap = recipe.rig.max_gap if recipe.rig else None
-        self.silence = max(settings.timeout, max_gap or 0, 3 * (settings.telemetry.period or 0))
+        three_periods = 3 * (settings.telemetry.period or 0)
+        self.silence = longest_silence(recipe, max(settings.timeout, three_periods))
         self._timeline = Timeline(source.take, self._roles.time, self.silence)
         self._opening = Opening()
         self._values: Mapping[str, float] = {}
@@ -107,7 +108,7 @@ class Running:
     def _silent(self, seconds: float) -> RigFault:
         telemetry = self._settings.telemetry
         if self._timeline.cursor is None:
-            wanted = ", ".join(sorted(needed_signals(self._recipe) - set(self.held)))
+            wanted = ", ".join(sorted(needed_signals(self._recipe).keys() - self.held))
             return self._dialogue.link.silence(
                 f'no "{telemetry.format}" sample with {wanted or "any signal"} came in '
                 f"{self.silence:g} s (check rig.commands.start, rig.telemetry and [signals]; "

@@ -7,30 +7,25 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hilopt.recipe.section import Count, Number, Seconds, Section
-from hilopt_drivers.link import LineSettings, Regex
+from hilopt_drivers.link import LineSettings, Regex, compiling
+from hilopt_drivers.template import template, usable
 from hilopt_drivers.text.patterns import compile_pattern
-from hilopt_drivers.text.template import template
 
 
-def _usable_template(text: str) -> str:
-    template(text)
+def _one_line(text: str) -> str:
+    if "\n" in text or "\r" in text:
+        raise ValueError(
+            f"{text!r} holds a line end; list each command apart, and see rig.terminator"
+        )
     return text
-
-
-def _usable_pattern(pattern: str) -> str:
-    try:
-        compile_pattern(pattern)
-    except (re.error, OverflowError) as error:
-        cause = getattr(error, "msg", error)
-        raise ValueError(f"{pattern!r} is no regular expression: {cause}") from None
-    return pattern
 
 
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-Pattern = Annotated[str, Field(max_length=1000), AfterValidator(_usable_pattern)]
+Line = Annotated[str, Field(max_length=4096), AfterValidator(_one_line)]
+Pattern = Annotated[str, Field(max_length=1000), compiling(compile_pattern)]
 Period = Annotated[Seconds, Field(gt=0)]
 
 
@@ -44,7 +39,7 @@ class Request(NamedTuple):
 class Command(Section):
     """Written as a table, or as the text to send alone."""
 
-    send: Annotated[str, Field(max_length=4096), AfterValidator(_usable_template)] | None = None
+    send: Annotated[Line, AfterValidator(usable)] | None = None
     # A pattern for each line of the reply. None: the recipe's `ack`.
     expect: Annotated[list[Pattern], BeforeValidator(_listed)] | None = None
     tolerance: Annotated[Number, Field(ge=0)] = 0.0  # of parameters in the reply
@@ -86,7 +81,7 @@ Script = Annotated[list[Command], BeforeValidator(_listed), Field(max_length=100
 
 
 class Commands(Section):
-    identify: Annotated[str, Field(pattern=r"^[^\r\n]+$")] | None = None
+    identify: Annotated[Line, Field(min_length=1)] | None = None
     setup: Script = Field(default_factory=list)
     apply: Script = Field(default_factory=list)
     read_back: Script = Field(default_factory=list)

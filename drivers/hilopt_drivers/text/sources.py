@@ -9,12 +9,14 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from hilopt.loop.rig import chatter
 from hilopt.recipe.section import Range
 from hilopt_drivers.link import UNREADABLE
+from hilopt_drivers.signals import first_breach
 from hilopt_drivers.text.clock import Stamper
 from hilopt_drivers.text.damage import DamageWatch
 from hilopt_drivers.text.dialogue import Dialogue, Refused
 from hilopt_drivers.text.formats import Parser, Values
 from hilopt_drivers.text.patterns import captured
 from hilopt_drivers.text.settings import Request
+from hilopt_drivers.timing import Metronome
 
 IN_FLIGHT = 0.1  # the seconds that a device is given to act on a command that it does not answer
 MAX_QUEUED = 1_000_000
@@ -115,7 +117,7 @@ class Stream(Source):
             self._clear()
 
     def _clear(self) -> None:
-        self.dropped_breach = self.dropped_breach or self._breach(self._queue)
+        self.dropped_breach = self.dropped_breach or first_breach(self._limits, self._queue)
         self._queue.clear()
         self._parse = self._new_parser()  # it may hold part of a sample
 
@@ -132,15 +134,7 @@ class Stream(Source):
 
     def _is_damaged(self, sample: Values) -> bool:
         """A value beyond a limit counts, however doubtful its line."""
-        return self._damage.suspects(sample) and not self._breach([sample])
-
-    def _breach(self, samples: Iterable[Values]) -> str | None:
-        found = (
-            limit.breach(name, sample.get(name, math.nan))
-            for sample in samples
-            for name, limit in self._limits.items()
-        )
-        return next(filter(None, found), None)
+        return self._damage.suspects(sample) and not first_breach(self._limits, [sample])
 
     def _note_no_number(self, sample: Values, line: str) -> None:
         unusable = {name for name, value in sample.items() if math.isnan(value)}
@@ -182,7 +176,7 @@ class Stream(Source):
 
 
 class Polling(Source):
-    """A round of queries makes one sample. A round that is late is not made up for."""
+    """A round of queries makes one sample."""
 
     def __init__(
         self, dialogue: Dialogue, stamper: Stamper, queries: Iterable[Request], period: float
@@ -190,8 +184,7 @@ class Polling(Source):
         super().__init__(dialogue, stamper)
         self._queries = list(queries)
         self._answers = [line for query in self._queries for line in query.reply if line.groupindex]
-        self._period = period
-        self._due = -math.inf
+        self._metronome = Metronome(period)
         self._in_use = False
 
     def offer(self, line: str) -> bool:
@@ -204,10 +197,7 @@ class Polling(Source):
 
     def take(self, timeout: float) -> Values:
         self._dialogue.finish()
-        time.sleep(max(self._due - time.monotonic(), 0))
-        began, sample = time.monotonic(), Values()
-        on_time = began < self._due + self._period / 2
-        self._due = (self._due if on_time else began) + self._period
+        began, sample = self._metronome.wait(), Values()
         self._in_use = True
         for query in self._queries:
             for reply in self._dialogue.ask(query):
@@ -223,10 +213,11 @@ class Polling(Source):
         super().forget()
 
     def stopped(self) -> None:
-        self._in_use, self._due = False, -math.inf
+        self._in_use = False
+        self._metronome.restart()
 
     def finish(self) -> None:
         super().finish()
         # If replies were one behind, the last of them is still on its way.
-        self._dialogue.listen(min(self._period, IN_FLIGHT))
+        self._dialogue.listen(min(self._metronome.period, IN_FLIGHT))
         self._dialogue.catch_up()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from hilopt.errors import RigFault
 from hilopt.recipe.parameter import fixed
+from hilopt_drivers.signals import number
 
 VERSION = 1
 MAX_REQUEST = 63  # with its line end, a request fits an Uno's receive buffer
@@ -79,15 +80,7 @@ def decode(line: str) -> Reply | Event | Boot | None:
 
 def numbers(text: str) -> dict[str, float]:
     """The values in `y=0.5 u=3`, with NaN for anything that is no finite number."""
-    return {name: _number(value) for name, value in _fields(text).items()}
-
-
-def _number(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
+    return {name: number(value) for name, value in _fields(text).items()}
 
 
 def _fields(text: str) -> dict[str, str]:

@@ -8,13 +8,14 @@ from collections.abc import Iterator, Mapping
 from hilopt.errors import InputError, RigFault, did_you_mean
 from hilopt.loop.rig import Driver, Reading, Sample, chatter
 from hilopt.recipe import Recipe
-from hilopt.recipe.parameter import fixed
 from hilopt.recipe.rig import RigSection
 from hilopt_drivers.link import Link
+from hilopt_drivers.read_back import FLOAT32, all_known, require_held
+from hilopt_drivers.signals import needed_signals
+from hilopt_drivers.timing import longest_silence
 from hilopt_drivers.wire import codec
 from hilopt_drivers.wire.session import Session
 
-TOLERANCE = 1e-5  # of a value that went through a 32-bit float and came back with six digits
 SLOWEST_CLOCK = 0.1  # device seconds for each of the host's; emulators run slow
 
 
@@ -28,7 +29,7 @@ class WireDriver(Driver):
         self._values: Mapping[str, float] = {}
         self._running = False
         self._result: Reading | None = None
-        self._silence = max(link.settings.timeout, self._rig.max_gap or 0)
+        self._silence = longest_silence(recipe, link.settings.timeout)
         requests = len(recipe.parameters) + 1
         self.patience += link.settings.boot + requests * link.settings.timeout + self._silence
 
@@ -56,9 +57,7 @@ class WireDriver(Driver):
         self._session.ask("safe")
 
     def current(self) -> Mapping[str, float] | None:
-        held = _numbers(self._session.ask("get"))
-        values = {name: held.get(name, math.nan) for name in self.recipe.parameters}
-        return values if all(map(math.isfinite, values.values())) else None
+        return all_known(self.recipe.parameters, _numbers(self._session.ask("get")))
 
     def apply(self, params: Mapping[str, float]) -> None:
         self._values = params
@@ -134,13 +133,8 @@ class WireDriver(Driver):
         return event
 
     def _read_back(self, text: str) -> None:
-        held = _numbers(text)
-        for name, value in self._values.items():
-            if not _same(held.get(name, math.nan), value):
-                raise RigFault(
-                    f"{self._link.name}: {name} was set to {fixed(value)} but reads back as "
-                    f"{held.get(name)}; give it bounds and a step that the firmware keeps"
-                )
+        cure = "give it bounds and a step that the firmware keeps"
+        require_held(self._link.name, self._values, _numbers(text), cure)
 
     def _check_identity(self, identity: str) -> None:
         wanted = self._link.settings.identity
@@ -162,7 +156,7 @@ class WireDriver(Driver):
                 raise InputError(f"{key}: the device has none; {did_you_mean(name, offered)}")
             low, high = offered[name]
             for bound in (parameter.low, parameter.high):
-                if not _same(min(max(bound, low), high), bound):
+                if not math.isclose(min(max(bound, low), high), bound, rel_tol=FLOAT32):
                     raise InputError(
                         f"{key}: the firmware allows {low:g} to {high:g}, but not {bound:g}; "
                         "narrow the bounds here or widen them there"
@@ -172,17 +166,12 @@ class WireDriver(Driver):
         sent = greeting.signals or greeting.results
         if not sent:
             raise InputError(f"{self._link.name} offers no signal or result; declare one in it")
-        scored = self.recipe.scorer.signals_beside(None, dict.fromkeys(greeting.results, 0.0))
-        for name in sorted({*self.recipe.limits, *self._rig.ready, *scored}):
-            if name not in sent and name != self.recipe.signals.time:
+        for name, user in needed_signals(self.recipe, greeting.results).items():
+            if name not in sent:
                 raise InputError(
-                    f"{self.recipe.source} needs the signal {name!r}, which the device does not "
-                    f"send; {did_you_mean(name, sent)}"
+                    f"{self.recipe.source}: {user} needs the signal {name!r}, which the device "
+                    f"does not send; {did_you_mean(name, sent)}"
                 )
-
-
-def _same(held: float, sent: float) -> bool:
-    return math.isclose(held, sent, rel_tol=TOLERANCE)
 
 
 def _numbers(text: str) -> dict[str, float]:

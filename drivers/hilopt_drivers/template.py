@@ -14,10 +14,6 @@ class Template:
     """Raises ValueError, with the cure, for text that is no usable command."""
 
     def __init__(self, text: str) -> None:
-        if "\n" in text or "\r" in text:
-            raise ValueError(
-                f"{text!r} holds a line end; list each command apart, and see rig.terminator"
-            )
         try:
             self._parts = list(Formatter().parse(text))
         except ValueError as error:
@@ -53,6 +49,12 @@ class Template:
 @cache
 def template(text: str) -> Template:
     return Template(text)
+
+
+def usable(text: str) -> str:
+    """The validator of a recipe's text with placeholders."""
+    template(text)
+    return text
 
 
 def _written(value: float, spec: str | None) -> str:
