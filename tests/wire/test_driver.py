@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 import hilopt
-from tests.support import eventually
+from tests.support import eventually, kinds
 from tests.wire.device import Cable, Device, driver_on, recipe_with
 
 GAINS = {"kp": 2.5, "ki": 1.25}
@@ -55,6 +55,66 @@ def test_a_trip_blames_the_values_and_holds_until_safe(signals):
         driver.safe()
         driver.start()
         assert device.state == "running"
+
+
+def test_a_trip_while_safe_blames_no_values():
+    device = Device()
+    with running(Cable(device)) as driver:
+        driver.safe()
+        device.event("trip", "door open")
+        with pytest.raises(hilopt.RigFault, match="door open"):
+            list(driver.watch(1))
+
+
+@pytest.mark.parametrize(("verb", "error"), [("set", hilopt.RigFault), ("start", hilopt.Tripped)])
+def test_samples_dropped_around_a_write_are_held_to_the_limits(verb, error):
+    cable = Cable(Device())
+
+    def spike(line):
+        if verb.encode() in line:
+            cable.device.event("sample", "r=1 y=500 u=0")
+        return [line]
+
+    def write():
+        driver.apply(GAINS)
+        driver.start()
+
+    with running(cable, recipe_with(limits={"y": {"max": 80}})) as driver:
+        cable.up = spike
+        with pytest.raises(error, match="y = 500 is above"):
+            write()
+        driver.safe()
+        write()  # the plant is off, so these samples tell nothing about the values
+
+
+def test_samples_that_come_before_a_late_result_are_held_to_the_limits():
+    device = Device(results="cost")
+    with running(Cable(device), recipe_with(limits={"y": {"max": 0.9}})) as driver:
+        device.steps_left = 200
+        with pytest.raises(hilopt.Tripped, match="above its max"):
+            list(driver.measure(0.1))
+
+
+@pytest.mark.parametrize("announced", [True, False])
+@pytest.mark.parametrize("rig", [{}, {"ready": {"y": {"max": 1}}}])
+def test_a_reboot_costs_one_retry(tmp_path, announced, rig):
+    cable = Cable(Device())
+
+    def reboot_once(line):
+        if b"r=1" in line:
+            cable.down = lambda line: [line]
+            cable.device.boot()
+            if not announced:
+                cable.device.output.pop()
+        return [line]
+
+    cable.down = reboot_once
+    recipe = recipe_with({"retries": 1, **rig}, stop={"trials": 1})
+    driver = driver_on(cable, recipe)
+    driver.virtual = True  # no pause before a retry
+    with hilopt.Study.create(tmp_path / "s.db", recipe) as study:
+        hilopt.run(study, driver)
+        assert (study.trial(1).status, kinds(study).count("fault")) == ("done", 1)
 
 
 def test_the_heartbeat_goes_on_between_calls_and_ends_with_the_link():
@@ -157,6 +217,7 @@ def test_another_device_after_a_reconnect_is_refused():
         ({}, {"identity": "^oven"}, "rig.identity asks for"),
         ({"parameters": {"Kp": {"low": 0, "high": 1, "start": 0}}}, {}, "did you mean 'kp'"),
         ({"parameters": {"kp": {"low": 0, "high": 11, "start": 0}}}, {}, "allows 0 to 10"),
+        ({"signals": {"output": "rpm"}}, {}, "the default cost, iae, needs the signal 'rpm'"),
         ({"limits": {"current": {"max": 1}}}, {}, "'current', which the device does not send"),
     ],
 )

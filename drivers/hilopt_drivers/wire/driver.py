@@ -1,19 +1,19 @@
 """A device that speaks the hilopt protocol, as a rig."""
 
 import math
-import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from hilopt.errors import InputError, RigFault, did_you_mean
+from hilopt.errors import RigFault, Tripped
 from hilopt.loop.rig import Driver, Reading, Sample, chatter
 from hilopt.recipe import Recipe
 from hilopt.recipe.rig import RigSection
 from hilopt_drivers.link import Link
-from hilopt_drivers.read_back import FLOAT32, all_known, require_held
-from hilopt_drivers.signals import needed_signals
+from hilopt_drivers.read_back import all_known, require_held
+from hilopt_drivers.signals import first_breach
 from hilopt_drivers.timing import longest_silence
 from hilopt_drivers.wire import codec
+from hilopt_drivers.wire.checks import check_fit, check_identity
 from hilopt_drivers.wire.session import Session
 
 SLOWEST_CLOCK = 0.1  # device seconds for each of the host's; emulators run slow
@@ -38,11 +38,8 @@ class WireDriver(Driver):
 
     def connect(self) -> None:
         self._open(seize=False)
-        greeting = self._session.greet()
-        self._check_identity(greeting.identity)
-        self._check_parameters(greeting.parameters)
-        self._check_signals(greeting)
-        self._greeting = greeting
+        self._session.await_boot()
+        self._greet()
 
     def close(self) -> None:
         self._session.end()
@@ -57,20 +54,28 @@ class WireDriver(Driver):
         self._session.ask("safe")
 
     def current(self) -> Mapping[str, float] | None:
+        self._rejoin()
         return all_known(self.recipe.parameters, _numbers(self._session.ask("get")))
 
     def apply(self, params: Mapping[str, float]) -> None:
-        self._values = params
+        self._rejoin()
+        self._values, ending = params, self._session.stream
         for name, value in params.items():
             self._session.ask("set", name, value)
         self._read_back(self._session.ask("apply"))
+        if breach := self._unreported_breach(ending.unread()):
+            raise RigFault(f"{breach}, before the new values were sent")
 
     def start(self) -> None:
-        self._running, self._result = True, None
+        ending, self._result = self._session.stream, None
         self._read_back(self._session.ask("start", self._rig.settle, self._rig.interval))
+        if breach := self._unreported_breach(ending.unread()):
+            raise Tripped(breach)
+        self._running = True
 
     def watch(self, seconds: float) -> Iterator[Sample]:
         if not self._running:
+            self._rejoin()
             self._session.drop_backlog()  # whether a plant has cooled is judged on how it is now
         if self._device.signals:
             yield from self._samples(seconds)
@@ -87,8 +92,10 @@ class WireDriver(Driver):
             return
         due = time.monotonic() + 1.05 * seconds + self._silence  # a cheap resonator runs slow
         while self._result is None:
-            if not self._next_event(due):
+            if not (event := self._next_event(due)):
                 raise RigFault(f"{self._link.name}: no result came at the end of the interval")
+            if breach := self._unreported_breach([event]):
+                raise Tripped(breach)
         yield self._result
 
     @property
@@ -100,6 +107,21 @@ class WireDriver(Driver):
         self._session.end()
         self._link.open(seize=seize)
         self._session = Session(self._link)
+
+    def _greet(self) -> None:
+        greeting = self._session.greet()
+        check_identity(self._link, greeting, self._greeting)
+        check_fit(self.recipe, greeting)
+        self._greeting, self._session.in_doubt = greeting, False
+
+    def _rejoin(self) -> None:
+        """A device that has restarted takes nothing but `safe` until it is greeted again."""
+        if self._session.in_doubt:
+            self._greet()
+
+    def _unreported_breach(self, dropped: Iterable[codec.Event]) -> str | None:
+        samples = (codec.numbers(event.text) for event in dropped if event.kind == "sample")
+        return first_breach(self.recipe.limits, samples) if self._running else None
 
     def _samples(self, seconds: float) -> Iterator[Sample]:
         """Up to the first sample that is `seconds` after the first."""
@@ -124,7 +146,7 @@ class WireDriver(Driver):
         while (event := self._session.stream.take()) is None:
             now = time.monotonic()
             if now > max(self._session.heard, waiting_since) + self._link.settings.timeout:
-                raise self._link.silence("it has stopped answering")
+                raise self._session.silence("it has stopped answering")
             if now > due:
                 return None
             self._session.read()
@@ -135,43 +157,6 @@ class WireDriver(Driver):
     def _read_back(self, text: str) -> None:
         cure = "give it bounds and a step that the firmware keeps"
         require_held(self._link.name, self._values, _numbers(text), cure)
-
-    def _check_identity(self, identity: str) -> None:
-        wanted = self._link.settings.identity
-        if self._greeting and identity != self._greeting.identity:
-            expected = f"it was {self._greeting.identity!r} before"
-        elif wanted and not re.search(wanted, identity):
-            expected = f"rig.identity asks for {wanted!r}"
-        else:
-            return
-        raise RigFault(
-            f"{self._link.name} says that it is {identity!r:.80}, but {expected}; "
-            "check which device is plugged in"
-        )
-
-    def _check_parameters(self, offered: Mapping[str, tuple[float, float]]) -> None:
-        for name, parameter in self.recipe.parameters.items():
-            key = f"{self.recipe.source}: parameters.{name}"
-            if name not in offered:
-                raise InputError(f"{key}: the device has none; {did_you_mean(name, offered)}")
-            low, high = offered[name]
-            for bound in (parameter.low, parameter.high):
-                if not math.isclose(min(max(bound, low), high), bound, rel_tol=FLOAT32):
-                    raise InputError(
-                        f"{key}: the firmware allows {low:g} to {high:g}, but not {bound:g}; "
-                        "narrow the bounds here or widen them there"
-                    )
-
-    def _check_signals(self, greeting: codec.Greeting) -> None:
-        sent = greeting.signals or greeting.results
-        if not sent:
-            raise InputError(f"{self._link.name} offers no signal or result; declare one in it")
-        for name, user in needed_signals(self.recipe, greeting.results).items():
-            if name not in sent:
-                raise InputError(
-                    f"{self.recipe.source}: {user} needs the signal {name!r}, which the device "
-                    f"does not send; {did_you_mean(name, sent)}"
-                )
 
 
 def _numbers(text: str) -> dict[str, float]:

@@ -34,6 +34,7 @@ class Session:
         self.link = link
         self.stream = Stream()
         self.heard = -math.inf  # when the latest sound line was read
+        self.in_doubt = False  # whether a fault was raised that a restart could explain
         # A random start keeps an earlier run's replies from passing as ours.
         self._sequence = secrets.randbelow(codec.COUNT)
         self._unanswered: dict[int, str] = {}
@@ -43,17 +44,25 @@ class Session:
         self._beat = math.inf
         self._ended = threading.Event()
 
-    def greet(self) -> codec.Greeting:
-        """Wait out a boot, learn what the device is, and begin the heartbeat."""
+    def await_boot(self) -> None:
         self._send("hello")
         # Then keep quiet: some boot loaders stay on for as long as bytes arrive.
         awake = time.monotonic() + self.link.settings.boot
         while self.heard < 0 and time.monotonic() < awake:
             self.read(restart_ok=True)
+
+    def greet(self) -> codec.Greeting:
+        """Learn what the device is, and begin the heartbeat."""
         greeting = codec.greeting(self.ask("hello"))
+        beating = self._beat < math.inf
         self._beat = min(greeting.watchdog / 5, self.link.settings.timeout / TRIES, BEAT)
-        threading.Thread(target=self._keep_alive, name="hilopt heartbeat", daemon=True).start()
+        if not beating:
+            threading.Thread(target=self._keep_alive, name="hilopt heartbeat", daemon=True).start()
         return greeting
+
+    def silence(self, expected: str) -> RigFault:
+        self.in_doubt = True
+        return self.link.silence(expected)
 
     def end(self) -> None:
         with self._turn:
@@ -74,7 +83,7 @@ class Session:
                 sent.append(self._send(verb, *words))
                 again = time.monotonic() + pause
         hint = " (a device with its own commands needs [rig.commands])" if self.heard < 0 else ""
-        raise self.link.silence(f"no reply to `{verb}` in the hilopt protocol{hint}")
+        raise self.silence(f"no reply to `{verb}` in the hilopt protocol{hint}")
 
     def read(self, *, restart_ok: bool = False) -> codec.Reply | None:
         """Wait briefly for a line. A reply is returned, and an event goes to `stream`."""
@@ -92,6 +101,7 @@ class Session:
         elif isinstance(message, codec.Reply):
             return self._paired(message, restart_ok)
         elif not restart_ok:
+            self.in_doubt = True
             raise RigFault(f"{self.link.name}: {_RESTARTED}")
         return None
 
@@ -123,6 +133,7 @@ class Session:
     def _accepted(self, verb: str, reply: codec.Reply) -> str:
         if reply.ok:
             return reply.text
+        self.in_doubt = True
         cure = _CURES.get(reply.text.partition(" ")[0], "check the recipe against the firmware")
         raise RigFault(f"{self.link.name} refused `{verb}` with {reply.text!r:.80}: {cure}")
 

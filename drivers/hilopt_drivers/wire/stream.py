@@ -10,7 +10,7 @@ BACKLOG = 100_000  # events that nobody has read yet; more count as lost
 
 
 class Stream:
-    """`strict` makes a lost event a fault. After `safe` no cost depends on it, so it is none."""
+    """`strict` is for a trial: only there is a lost event a fault, or are values to blame."""
 
     def __init__(self, name: int | None = None, *, strict: bool = False) -> None:
         self.name = name
@@ -34,10 +34,13 @@ class Stream:
             return event
         return None
 
+    def unread(self) -> list[Event]:
+        return list(self._waiting)
+
     def _check(self, event: Event) -> None:
-        if event.kind == "trip":
+        if event.kind == "trip" and self._strict:
             raise Tripped(f"the device tripped: {event.text:.200}")
-        if event.kind == "fault":
+        if event.kind in ("trip", "fault"):
             raise RigFault(f"the device went safe by itself: {event.text:.200}")
         if self._strict and event.number != self._number:
             raise RigFault(
