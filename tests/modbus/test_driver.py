@@ -83,7 +83,21 @@ def test_neighbours_are_read_together_and_a_clock_may_overflow():
 
 def test_timed_writes_follow_the_rigs_clock():
     with running(over_tcp(Oven()), commands={"timed": [{"r": 40.5, "at": 12}]}) as driver:
+        assert {sample["r"] for sample in driver.watch(30)} == {50}  # settling does not count
         assert [sample["r"] for sample in driver.measure(24)] == [50, 50, 50, 40.5, 40.5]
+
+
+def test_a_timed_write_beyond_the_interval_is_refused():
+    with pytest.raises(hilopt.InputError, match="at = 180 is not within the interval"):
+        driver_for({"port": "unused"}, commands={"timed": [{"r": 40, "at": 180}]})
+
+
+def test_a_clock_may_stand_still_while_the_plant_is_safe():
+    oven = Oven()
+    with running(over_tcp(oven), timeout=1) as driver:
+        driver.safe()
+        oven.stride = 0
+        assert {sample["t"] for sample in driver.watch(0.1)} == {0}
 
 
 @pytest.mark.parametrize(

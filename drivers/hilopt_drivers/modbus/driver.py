@@ -14,7 +14,7 @@ from hilopt.recipe import Recipe
 from hilopt_drivers.modbus.device import Device
 from hilopt_drivers.modbus.faults import Unanswered
 from hilopt_drivers.modbus.poller import Poller
-from hilopt_drivers.modbus.settings import TimedWrite, Write, load_settings
+from hilopt_drivers.modbus.settings import Write, load_settings
 from hilopt_drivers.read_back import all_known, require_held
 
 BRIEF = 0.15  # the wait for a reply while a safe write is waiting its turn
@@ -30,8 +30,7 @@ class ModbusDriver(Driver):
         self._values: Mapping[str, float] = {}
         self._stranger = False  # nothing is written to a device with the wrong identity
         self._closed = threading.Event()
-        self._timed: deque[TimedWrite] = deque()
-        self._started: float | None = None  # the time of the first sample after `start`
+        self._running = False
         requests = 2 * len(settings.registers) + 2 * len(list(settings.writes()))
         self.patience += settings.boot + requests * settings.timeout + self._poller.stall
 
@@ -59,7 +58,7 @@ class ModbusDriver(Driver):
         self.safe()
 
     def safe(self) -> None:
-        self._timed.clear()
+        self._running = False
         self._poller.restart()
         # Briefly at first, so that a write with no reply does not hold up the next.
         brief = min(max(BRIEF, 2 * self._device.bus.slowest), self._settings.timeout)
@@ -80,23 +79,21 @@ class ModbusDriver(Driver):
 
     def start(self) -> None:
         self._send(self._settings.commands.start)
-        self._timed = deque(sorted(self._settings.commands.timed, key=lambda write: write.at))
-        self._started = None
+        self._running = True
         self._poller.restart()
 
     def watch(self, seconds: float) -> Iterator[Sample]:
-        now, end = 0.0, math.inf
-        while seconds > 0 and now < end:
-            sample = self._poller.next_sample()
-            now = sample[self.recipe.signals.time]
-            end = min(end, now + seconds - 1e-9)
-            self._started = now if self._started is None else self._started
-            yield sample
-            while self._timed and self._timed[0].at <= now - self._started:
-                self._send([self._timed.popleft()])
+        return self._poller.span(seconds) if self._running else self._poller.idle_span(seconds)
 
     def measure(self, seconds: float) -> Iterator[Sample]:
-        yield from self.watch(seconds)
+        timed = deque(sorted(self._settings.commands.timed, key=lambda write: write.at))
+        began = math.inf
+        for sample in self._poller.span(seconds):
+            now = sample[self.recipe.signals.time]
+            began = min(began, now)
+            yield sample
+            while timed and timed[0].at <= now - began:
+                self._send([timed.popleft()])
         self._read_back("the device has restarted, or something else writes to it")
 
     def _await_boot(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 
 from hilopt.errors import RigFault
 from hilopt.loop.rig import Sample, chatter
@@ -30,7 +31,25 @@ class Poller:
         self._latest = -math.inf
         self._wrapped = 0.0
 
-    def next_sample(self) -> Sample:
+    def span(self, seconds: float) -> Iterator[Sample]:
+        """Up to the first sample that is `seconds` after the first."""
+        end = math.inf
+        while seconds > 0 and self._latest < end:
+            sample = self._next_sample()
+            end = min(end, self._latest + seconds - 1e-9)
+            yield sample
+
+    def idle_span(self, seconds: float) -> Iterator[Sample]:
+        """On whichever clock is faster: the device's may stop or reset while it is safe."""
+        end, first = time.monotonic() + seconds, math.inf
+        while time.monotonic() < end:
+            sample = self._poll()
+            first = min(first, sample[self._time])
+            yield sample
+            if sample[self._time] >= first + seconds:
+                return
+
+    def _next_sample(self) -> Sample:
         give_up = time.monotonic() + self.stall
         while (sample := self._poll())[self._time] == self._latest:
             if time.monotonic() > give_up:

@@ -12,6 +12,7 @@ from hilopt_drivers.link import Boot, Timeout
 from hilopt_drivers.modbus.register import Register, WordOrder
 from hilopt_drivers.serial.port import Baud, PortSettings
 from hilopt_drivers.signals import needed_signals
+from hilopt_drivers.timing import untimely
 
 
 class Write(Section):
@@ -36,7 +37,7 @@ class Write(Section):
 
 
 class TimedWrite(Write):
-    at: Seconds  # after the start
+    at: Seconds  # into the interval
 
 
 class Commands(Section):
@@ -113,6 +114,7 @@ def _problems(settings: ModbusSettings, recipe: Recipe) -> Iterator[str]:
     for name, parameter in recipe.parameters.items():
         if misfit := registers[name].misfit(name, parameter):
             yield f"rig.registers.{name}: {misfit}"
+    yield from untimely(recipe, (write.at for write in settings.commands.timed))
     values = [(key, write.name, write.value) for key, write in settings.writes()]
     if settings.heartbeat:
         values += [("rig.heartbeat", settings.heartbeat, beat) for beat in (0, 1)]
