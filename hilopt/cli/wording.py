@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from hilopt.cli.output import one_line, table
 from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
 from hilopt.recipe.space import describe
+from hilopt.study.figures import number, percent, telling_digits
 from hilopt.study.trial import Best, Progress, Trial
 
 
 def figure(value: float) -> str:
-    return f"{value:.5g}"
+    return number(value, 6)
 
 
 def duration(seconds: float) -> str:
@@ -71,18 +74,23 @@ def recommendation(recipe: Recipe, best: Best) -> str:
         spread = f" ± {best.spread[name]:.2g}" if best.spread else ""
         start = with_unit(recipe, name, recipe.space.start[name])
         rows.append([name, start, with_unit(recipe, name, value) + spread])
-    start_cost = "unknown" if best.start_cost is None else figure(best.start_cost)
-    rows.append(["cost", start_cost, figure(best.cost)])
-    return "\n".join([table(rows), _confidence(best), *(f"Warning: {w}." for w in best.warnings)])
+    costs = [cost for cost in (best.cost, best.start_cost) if cost is not None]
+    digits = telling_digits(np.array(costs)) + 1
+    start_cost = "unknown" if best.start_cost is None else number(best.start_cost, digits)
+    rows.append(["cost", start_cost, number(best.cost, digits)])
+    notes = _confidence(best, digits, at_start=best.params == recipe.space.start)
+    return "\n".join([table(rows), notes, *(f"Warning: {w}." for w in best.warnings)])
 
 
-def _confidence(best: Best) -> str:
+def _confidence(best: Best, digits: int, at_start: bool) -> str:
     parts = []
-    if best.gain is not None:
+    if at_start:
+        parts.append("No values are yet known to be better than the start.")
+    elif best.gain is not None:
         direction = "better" if best.gain >= 0 else "worse"
-        parts.append(f"An estimated {abs(best.gain):.1%} {direction} than the start.")
+        parts.append(f"An estimated {percent(abs(best.gain))} {direction} than the start.")
     if best.interval:
-        low, high = map(figure, best.interval)
+        low, high = (number(end, digits) for end in best.interval)
         parts.append(f"The true cost lies between {low} and {high} (90% interval).")
     times = {0: "have not been measured", 1: "were measured once"}
     parts.append(

@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 from hilopt.measure.trace import Array
-from hilopt.report.words import number
+from hilopt.study.figures import number
 
 MARGIN = 0.05
 WILD = 20  # times the spread of the ordinary costs

@@ -13,6 +13,7 @@ from hilopt.recipe.parameter import fixed
 from hilopt.report import chart, course, response, words
 from hilopt.report.dependence import Neighbourhood
 from hilopt.report.snapshot import History, Snapshot
+from hilopt.study import figures
 from hilopt.study.store import now
 from hilopt.study.trial import Trial
 
@@ -38,7 +39,7 @@ def render(snapshot: Snapshot, *, live: bool = False) -> bytes:
         vars(snapshot),
         recipe=recipe,
         recipe_text=recipe.text or json.dumps(recipe.data, indent=2, ensure_ascii=False),
-        cost=partial(words.number, digits=words.telling_digits(history.costs[history.done])),
+        cost=partial(figures.number, digits=figures.telling_digits(history.costs[history.done])),
         start_costs=[t.cost for t in history.ranked() if t.params == recipe.space.start],
         recordings=recordings,
         unreached=response.unreached(recipe, recordings),
@@ -94,8 +95,8 @@ def _template() -> jinja2.Template:
     environment.globals["version"] = version("hilopt")
     environment.filters.update(
         fixed=fixed,
-        number=words.number,
-        percent=words.percent,
+        number=figures.number,
+        percent=figures.percent,
         count=words.count,
         moment=words.moment,
         shortened=words.shortened,

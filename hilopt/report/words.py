@@ -1,39 +1,13 @@
-"""Numbers, times and log entries as the page writes them."""
+"""Counts, times and log entries as the page writes them."""
 
 import json
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from hilopt.measure.trace import Array
 from hilopt.recipe.model import DEFAULT_WORKER
-from hilopt.recipe.parameter import fixed
+from hilopt.study.figures import number
 
 MAX_TEXT = 500  # characters of a note, a reason or a log entry
-
-
-def number(value: float, digits: int = 4) -> str:
-    """Rounded to significant digits, with an exponent only where it is very large or small."""
-    if value and not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.{digits}g}"
-    return fixed(float(f"{value:.{max(digits, len(str(int(abs(value)))))}g}"))
-
-
-def telling_digits(costs: Array) -> int:
-    """Enough to tell these costs apart, even on top of a large offset."""
-    if not len(costs):
-        return 4
-    low, middle, high = np.quantile(costs, [0.1, 0.5, 0.9])
-    if high == low or not middle:
-        return 4
-    return int(np.clip(3 + np.log10(abs(middle)) - np.log10(high - low), 4, 15))
-
-
-def percent(share: float) -> str:
-    """Short of the whole, it is never rounded up to 100%."""
-    digits = next((d for d in range(2, 7) if number(100 * share, d) != "100"), 3)
-    return f"{number(100 * share, digits)}%"
 
 
 def count(amount: int, noun: str) -> str:

@@ -99,6 +99,16 @@ def test_exit_codes_for_conflict_waiting_and_finished(recipe):
     assert "finished" in cli("ask", recipe, code=4).stderr
 
 
+def test_best_tells_costs_apart_on_a_large_offset(recipe):
+    cli("ask", recipe)
+    cli("tell", recipe, 1, 1e9 + 4.5)
+    assert "No values are yet known to be better" in cli("best", recipe).stdout
+    cli("queue", recipe, "kp=2")
+    cli("ask", recipe)
+    cli("tell", recipe, 2, 1e9 + 1.5)
+    assert "1000000004.5" in cli("best", recipe).stdout
+
+
 def test_amend_undo_and_queue(recipe):
     cli("ask", recipe)
     cli("tell", recipe, 1, 5, "--set", "kp=1.1")

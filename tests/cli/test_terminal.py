@@ -58,7 +58,7 @@ def test_the_demo_shows_progress_and_then_the_gain():
         r"trials, about .* left",
         r"best  kp=\d",
         r"start +tuned",
-        r"(\d+)\.\d% better",
+        r"(\d+)% better",
     ):
         child.expect(expected)
     assert int(child.match[1]) > 50

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from hilopt import Trace
-from hilopt.report import words
 from hilopt.report.axis import Axis
 from hilopt.report.fit import fit_nearest
 from hilopt.report.response import outline, recordings
 from hilopt.report.snapshot import Snapshot
+from hilopt.study import figures
 from tests.report.studies import manual, step_response, try_out
 
 
@@ -35,7 +35,12 @@ def test_tick_labels_are_true_and_distinct(ends, log):
 
 
 def test_a_gain_is_not_rounded_up_to_the_whole():
-    assert [words.percent(s) for s in (0.684, 0.9991, 1, 12.5)] == ["68%", "99.9%", "100%", "1250%"]
+    assert [figures.percent(s) for s in (0.684, 0.9991, 1, 12.5)] == [
+        "68%",
+        "99.9%",
+        "100%",
+        "1250%",
+    ]
 
 
 def test_thinning_keeps_single_spikes():
