@@ -8,7 +8,7 @@ import pytest
 import hilopt
 from hilopt_drivers.serial import SerialDriver
 from tests.arduino.toolchain import emulate
-from tests.wire.shipped import shipped
+from tests.drivers.shipped import shipped
 
 
 @contextmanager

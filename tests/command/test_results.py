@@ -11,7 +11,7 @@ from hilopt import Reading
 from hilopt_drivers.command import CommandDriver, program
 from hilopt_drivers.command.result import check_tripped, parse_result
 from tests.command.programs import PYTHON, ready_driver, recipe_for, script
-from tests.wire.shipped import shipped
+from tests.drivers.shipped import shipped
 
 
 def test_the_recipe_tunes_a_motor(tmp_path, monkeypatch):
@@ -26,6 +26,12 @@ def test_the_recipe_tunes_a_motor(tmp_path, monkeypatch):
     assert calls[::2] == ["--safe"] * 7
     sent = [[float(word) for word in call.split()] for call in calls[1::2]]
     assert sent == [[*trial.params.values(), 5] for trial in trials]
+
+
+def test_an_argument_may_span_lines(tmp_path):
+    measure = [*PYTHON, "-c", "kp = {kp}\nprint(2 * kp)"]
+    driver = ready_driver(recipe_for(tmp_path, "", commands={"measure": measure}))
+    assert driver.measure(1) == Reading(0.00002)
 
 
 @pytest.mark.parametrize(

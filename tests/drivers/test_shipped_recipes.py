@@ -1,12 +1,9 @@
 """Each shipped recipe of a text device or a simulated rig tunes its stand-in."""
 
-import tomllib
-
 import pytest
 
 import hilopt
 from hilopt.loop import station
-from hilopt.recipe import templates
 from hilopt_drivers import timing
 from hilopt_drivers.serial import SerialDriver
 from hilopt_drivers.sim import SimDriver
@@ -15,13 +12,12 @@ from hilopt_drivers.text import driver, host_pid, running, sources
 from hilopt_drivers.visa import VisaDriver
 from tests.drivers import stand_ins
 from tests.drivers.bench import attached, tuned
+from tests.drivers.shipped import shipped
 
 
 def shortened(name, trials=8, slower=1, **rig):
     """The shipped recipe with fewer trials, and polled `slower` times less often."""
-    tables = tomllib.loads(templates.text(name))
-    tables["stop"]["trials"] = trials
-    tables["rig"] |= rig
+    tables = shipped(name, trials, **rig)
     if slower > 1:
         tables["rig"]["telemetry"]["period"] *= slower
     return hilopt.load_recipe(tables)

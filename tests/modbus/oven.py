@@ -11,7 +11,7 @@ from pymodbus.client import ModbusTcpClient as Client
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from tests.wire.shipped import shipped
+from tests.drivers.shipped import shipped
 
 FLOAT32 = Client.DATATYPE.FLOAT32
 SIZE = 20

@@ -7,8 +7,8 @@ from pymodbus.client import ModbusTcpClient as Client
 import hilopt
 from hilopt_drivers.modbus import ModbusDriver
 from hilopt_drivers.modbus.register import Register
+from tests.drivers.shipped import shipped
 from tests.modbus.oven import recipe_for
-from tests.wire.shipped import shipped
 
 NEVER_OPENED = {"port": "no-such-port"}
 

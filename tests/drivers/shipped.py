@@ -1,13 +1,12 @@
 """A shipped recipe as a dict, with the keys changed that a stand-in needs."""
 
 import tomllib
-from pathlib import Path
 
-RECIPES = Path(__file__).parents[2] / "recipes"
+from hilopt.recipe import templates
 
 
 def shipped(name, trials=None, **rig):
-    recipe = tomllib.loads((RECIPES / f"{name}.toml").read_text(encoding="utf-8"))
+    recipe = tomllib.loads(templates.text(name))
     recipe["rig"] |= rig
     if trials:
         recipe["stop"] = {"trials": trials}
