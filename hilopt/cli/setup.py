@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from hilopt.cli import options, output, wording
-from hilopt.cli.opening import existing, is_recipe
+from hilopt.cli.opening import check_driver_keys, existing, is_recipe
 from hilopt.cli.options import AsJson, StudyPath
 from hilopt.cli.running import driving, report_once, summarise, tune
 from hilopt.errors import InputError
@@ -130,6 +130,7 @@ def check_command(
         if recipe.rig is None:
             output.answer(as_json, {"params": recipe.space.start}, wording.outline(recipe))
             return
+        check_driver_keys(recipe, port)
         output.note(f"{wording.outline(recipe)}\nTrying the start values on the rig.")
         if verbose:
             handler = logging.StreamHandler(sys.stderr)

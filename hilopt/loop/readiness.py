@@ -1,5 +1,7 @@
 """Waiting, with the plant safe, until it may run again."""
 
+import time
+
 from hilopt.errors import InputError, RigFault
 from hilopt.loop.station import Station
 
@@ -16,8 +18,9 @@ def await_ready(station: Station, rest: float) -> None:
     latest: dict[str, float] = {}
     waited, unmet = 0.0, []
     while waited <= rest + settings.ready_timeout:
+        began = time.monotonic()
         latest |= _latest(station, pace)
-        waited += pace
+        waited += max(pace, time.monotonic() - began)  # a slow poll overruns; a fast clock is early
         if waited > max(5 * pace, settings.interval) and (absent := settings.ready.keys() - latest):
             raise RigFault(f"rig.ready waits for {min(absent)}, which the idle rig does not send")
         unmet = [

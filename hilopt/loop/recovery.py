@@ -4,7 +4,7 @@ import logging
 import math
 from contextlib import suppress
 
-from hilopt.errors import NotSafe, RigFault, StorageError
+from hilopt.errors import NotSafe, RigFault, StorageError, Tripped
 from hilopt.loop.attempt import Attempt
 from hilopt.loop.listener import Lines, attached
 from hilopt.loop.readiness import NotReady, await_ready
@@ -62,7 +62,9 @@ class Recovery:
                 first_contact = False
                 if told := self._attempted(trial, aftermath):
                     break
-            except RigFault as fault:
+            except (RigFault, Tripped) as error:
+                # A trip gets here only if it came outside the attempt, with no values to blame.
+                fault = error if isinstance(error, RigFault) else RigFault(f"while idle: {error}")
                 faults += 1
                 # A wrong port or baud rate is not worth a wait.
                 self._recover(trial, fault, faults, first_contact or isinstance(fault, NotReady))

@@ -223,6 +223,20 @@ def test_the_ready_condition_is_awaited_and_has_a_time_out(make):
     assert (rig.y, study.trial(1).status) == (3, "done")
 
 
+def test_a_trip_while_idle_is_a_fault_and_blames_no_values(make):
+    rig, answers = Bench(), iter([Tripped("door open")])
+
+    def watch(seconds):
+        if trip := next(answers, None):
+            raise trip
+        return samples(count=1)
+
+    rig.watch = watch
+    study = make(1, rig="ready = { y = { max = 3 } }")
+    assert hilopt.run(study, rig).counts["done"] == 1
+    assert "fault" in kinds(study)
+
+
 @pytest.mark.parametrize("error", [ZeroDivisionError(), KeyboardInterrupt(), SystemExit()])
 def test_any_exception_leaves_the_rig_safe_and_the_trial_pending(make, error):
     study, rig = make(1), Bench(error)
