@@ -86,8 +86,8 @@ def run(args):
 
 def main():
     args = parse()
-    warnings.simplefilter("ignore")
-    rows = run(args)
+    with warnings.catch_warnings(action="ignore"):  # the peers give many
+        rows = run(args)
     for tuner, runs in summary.grouped(rows, "tuner").items():
         print(summary.line(tuner, runs))
     if args.recorded:

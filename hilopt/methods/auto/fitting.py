@@ -20,7 +20,7 @@ class Prior:
         shears = len(pairs(dim)[0])
         # Neighbouring values of a coarsely stepped parameter are still expected to be alike.
         lengths = np.maximum(0.24 * dim**0.25, 2 * resolution)
-        terms = [0.5, 0.2, 0.2, 0.1, 0.05]
+        terms = [0.5, 0.2, 0.2, 0.1, 0.05]  # bumps, slope, bowl, drift, noise
         self.mean = np.concatenate([np.log(lengths), np.zeros(shears), np.log(terms)])
         self.deviation = np.array(
             [0.4] * dim + [0.3 / max(dim - 1, 1) ** 0.5] * shears + [0.8, 0.6, 0.8, 1.0, 0.9]
@@ -37,7 +37,8 @@ def fit(
 ) -> tuple[Process, Array]:
     """The process, and better settings to begin the next fit with.
 
-    One step for each new result is enough to follow the most probable settings as they move.
+    `good` is the value below which no slack is given, and `fallible` marks the values that may be
+    wild. One step for each of the `news` results follows the most probable settings as they move.
     """
     if settings is None:
         settings, news = prior.mean, MOST_STEPS

@@ -21,6 +21,8 @@ def capacity(dim: int) -> int:
 
 
 class Record(State):
+    """The table's columns and the order within `settings` are part of the stored format."""
+
     dim: int
     table: StoredArray  # a row for each result, oldest first
     pending: dict[int, StoredArray] = Field(default_factory=dict)
