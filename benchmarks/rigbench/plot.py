@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 
 from benchmarks.rigbench.summary import grouped, overall
 
@@ -17,7 +17,8 @@ def draw(rows, path):
     axes.set(xlabel="trials, as a share of the budget", ylabel="excess cost over the optimum")
     axes.margins(x=0)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_locator=NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0%}"))
-    axes.grid(which="both", alpha=0.25)
+    axes.grid(alpha=0.25)
     axes.legend()
     figure.savefig(path, dpi=110)
