@@ -109,3 +109,11 @@ def test_when_nothing_meets_the_constraints_the_nearest_miss_is_marked():
 
 def test_a_constraint_that_was_never_measured_is_not_taken_as_met():
     assert constrained(lambda x: np.nan, {"max": 1}, trials=5).method.recommend().feasible is False
+
+
+@pytest.mark.parametrize("offset", [0, -100])
+def test_a_majority_of_very_poor_readings_does_not_drag_the_estimate_below_the_good_ones(offset):
+    rng, driver = np.random.default_rng(0), Driver("auto")
+    points = [*rng.uniform(0.7, 1, (12, 2)), *rng.normal(0.2, 0.03, (6, 2))]
+    driver.import_(points, lambda x: 6 + offset + 1000 * np.sum((x - 0.2) ** 2))
+    assert driver.method.recommend().cost - offset == pytest.approx(6, abs=0.8)

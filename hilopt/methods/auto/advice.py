@@ -21,10 +21,12 @@ def advise(belief: Belief, rng: np.random.Generator) -> Recommendation:
     mean = float(forecast.mean[0])
     # Few readings say little about the noise itself.
     deviation = float(forecast.deviation[0] * (1 + 5 / (5 + belief.trusted.sum())))
-    cost = belief.scale.cost(mean)
+    # A smooth fit undershoots in a deep, narrow valley: promise nothing below every reading.
+    level = max(mean, float(belief.levels[belief.trusted].min()))
+    cost = belief.scale.cost(level)
     interval = (
         belief.scale.cost(mean - BELOW * deviation),
-        belief.scale.cost(mean + ABOVE * deviation),
+        belief.scale.cost(level + ABOVE * deviation),
     )
     at_start = np.allclose(point, belief.problem.start)
     start_cost = cost if at_start else _start_cost(belief)
