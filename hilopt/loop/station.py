@@ -1,6 +1,5 @@
 """A rig in use: one owner, one guardian, and the safe state on every way out."""
 
-import getpass
 import os
 import sys
 import tempfile
@@ -183,12 +182,15 @@ def occupy(recipe: Recipe, rig: Rig | None, study: Study | None, worker: str) ->
 
 def _device_seats() -> Path:
     """One folder for all of a user's studies, since two of them may name one device."""
-    user = getpass.getuser() if sys.platform == "win32" else os.getuid()
+    if sys.platform == "win32":
+        user = 0  # what every file reports as its owner; the temporary folder is the user's own
+    else:
+        user = os.getuid()
     folder = Path(tempfile.gettempdir(), f"hilopt-{user}")
     try:
         folder.mkdir(mode=0o700, exist_ok=True)
     except OSError as error:
         raise StorageError(f"{folder}: cannot be made: {error.strerror}") from None
-    if sys.platform != "win32" and folder.lstat().st_uid != user:
+    if folder.lstat().st_uid != user:
         raise StorageError(f"{folder} belongs to another user; remove it, or set TMPDIR")
     return folder
