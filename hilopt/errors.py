@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from types import ModuleType
 
 TRIP_CURE = "if the plant went unstable, tell the trial with --tripped REASON (in Python, tripped=)"
+NOT_SAFE = "THE RIG MAY NOT BE SAFE: CHECK IT NOW."
 
 
 class HiloptError(Exception):

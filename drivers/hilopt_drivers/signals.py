@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 
 from hilopt.loop.rig import Sample
 from hilopt.recipe import Recipe
-from hilopt.recipe.rig import RigSection
 from hilopt.recipe.section import Range
 
 OVERFLOW = 9.9e37  # SCPI's infinity; its NaN is 9.91e37
@@ -26,7 +25,7 @@ def needed_signals(recipe: Recipe, results: Iterable[str] = ()) -> dict[str, str
     users = {
         "the cost" if scorer.cost else "the default cost, iae,": scorer.signals_beside(None, told),
         "[constraints]": scorer.signals_beside(0.0, told),
-        "rig.ready": (recipe.rig or RigSection()).ready,
+        "rig.ready": recipe.loop.ready,
         "[limits]": recipe.limits,
     }
     needed = {name: user for user, names in users.items() for name in sorted(names)}

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 
 from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
-from hilopt.recipe.rig import RigSection
 
 
 class Metronome:
@@ -31,12 +30,12 @@ class Metronome:
 
 def longest_silence(recipe: Recipe, timeout: float) -> float:
     """The seconds without a new sample that are no fault yet."""
-    return max(timeout, (recipe.rig or RigSection()).max_gap or 0)
+    return max(timeout, recipe.loop.max_gap or 0)
 
 
 def untimely(recipe: Recipe, moments: Iterable[float]) -> Iterator[str]:
     """A problem for each timed command that would never be sent."""
-    interval = (recipe.rig or RigSection()).interval
+    interval = recipe.loop.interval
     for at in moments:
         if at >= interval:
             yield (

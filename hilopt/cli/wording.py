@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hilopt.cli.output import one_line, table
+from hilopt.errors import NOT_SAFE
 from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
 from hilopt.recipe.space import describe
@@ -128,7 +129,7 @@ def progress(status: Progress) -> str:
 
 def unsafe(workers: list[str]) -> str:
     return (
-        f"THE RIG MAY NOT BE SAFE: CHECK IT NOW. The last run of worker {', '.join(workers)} "
+        f"{NOT_SAFE} The last run of worker {', '.join(workers)} "
         "ended without a confirmed safe state; `run` and `check` send the safe commands"
     )
 

@@ -1,6 +1,7 @@
 """One attempt at a trial: ramp, apply, settle, sample."""
 
-from collections.abc import Callable, Collection, Generator, Iterable, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,15 @@ class Origin:
     sent: Params | None  # last written, as far as the record knows
     good: Params  # last seen to run well
     sending: Callable[[Params], None]
+
+
+@contextmanager
+def scoring() -> Iterator[None]:
+    """A result that cannot be scored is the fault of the rig that gave it."""
+    try:
+        yield
+    except InputError as error:
+        raise RigFault(f"the rig's result cannot be scored: {error}") from error
 
 
 class Attempt:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from hilopt.errors import InputError, RigFault, Tripped
-from hilopt.loop.attempt import Attempt, Origin
+from hilopt.errors import Tripped
+from hilopt.loop.attempt import Attempt, Origin, scoring
 from hilopt.loop.readiness import await_ready
 from hilopt.loop.station import occupy
 from hilopt.recipe import Recipe
@@ -25,14 +25,12 @@ def try_values(
     With `holding`, that is called after a good interval, and the plant then runs on under its
     limits until it is interrupted.
     """
-    for name, value in params.items():
-        if fault := recipe.space.fault(name, value):
-            raise InputError(f"{name}: {fault}")
+    recipe.space.require(params)
     origin, pause = Origin(None, recipe.space.start, lambda params: None), 0.0
     if study:
         record = RigRecord(study.ledger, worker)
         origin = Origin(record.last_sent(), record.last_good(), record.sending)
-        pause = recipe.rig.cool_down if recipe.rig and record.last_tripped() else 0.0
+        pause = recipe.loop.cool_down if record.last_tripped() else 0.0
     with occupy(recipe, None, study, worker) as station:
         station.connect()
         await_ready(station, pause)
@@ -40,10 +38,8 @@ def try_values(
         result = attempt.run(params, origin)
         if not holding:
             station.try_safe()
-        try:
+        with scoring():
             outcome = result.applied_to(Trial(0, "pending", params, worker=worker), recipe)
-        except InputError as error:
-            raise RigFault(f"the rig's result cannot be scored: {error}") from error
         if holding and outcome.status == "done":
             with station.distracted():
                 holding(outcome)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hilopt.errors import HiloptError
+from hilopt.errors import NOT_SAFE, HiloptError
 from hilopt.loop.drivers import build_driver
 from hilopt.loop.guardian import BEAT_SECONDS, FAREWELL, READY, RUNNING
 from hilopt.loop.interrupts import SIGNALS
@@ -98,7 +98,7 @@ def _record(orders: dict[str, Any], cause: str, failure: str | None) -> str:
     outcome = (
         "the guardian made the rig safe"
         if failure is None
-        else f"THE RIG MAY NOT BE SAFE: CHECK IT NOW. The guardian failed: {failure}"
+        else f"{NOT_SAFE} The guardian failed: {failure}"
     )
     message = f"the run {cause}; {outcome}"
     if owner := orders["owner"]:

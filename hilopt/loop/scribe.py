@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from hilopt.errors import InputError, RigFault, StudyBusy
-from hilopt.loop.attempt import Origin
+from hilopt.errors import StudyBusy
+from hilopt.loop.attempt import Origin, scoring
 from hilopt.loop.listener import Listener
 from hilopt.loop.station import Station
 from hilopt.study import Study, turns
@@ -25,10 +25,8 @@ class Scribe:
         return self._patiently(lambda: self.study.ask(self.worker))
 
     def tell(self, trial: Trial, result: Result) -> Trial:
-        try:
+        with scoring():
             return self._patiently(lambda: turns.tell(self.study.ledger, trial.id, result))
-        except InputError as error:
-            raise RigFault(f"the rig's result cannot be scored: {error}") from error
 
     def origin(self) -> Origin:
         return Origin(

@@ -8,13 +8,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from hilopt.errors import NotSafe, RigFault, StorageError
+from hilopt.errors import NOT_SAFE, NotSafe, RigFault, StorageError
 from hilopt.loop.drivers import as_driver, build_driver
 from hilopt.loop.guardian import Guardian
 from hilopt.loop.interrupts import Interrupted, Interrupts
 from hilopt.loop.rig import Driver, Rig
 from hilopt.recipe import Recipe
-from hilopt.recipe.rig import RigSection
 from hilopt.study import Study, results
 from hilopt.study.runners import Seat
 
@@ -29,7 +28,7 @@ class Station:
         self, recipe: Recipe, driver: Driver, guardian: Guardian | None, seat: Seat | None
     ) -> None:
         self.recipe = recipe
-        self.settings = recipe.rig or RigSection()
+        self.settings = recipe.loop
         self.driver = driver
         self.interrupts = Interrupts()
         self._seat = seat
@@ -129,10 +128,7 @@ class Station:
                 self.disconnect()
             if self.try_safe():
                 return
-        raise NotSafe(
-            f"THE RIG MAY NOT BE SAFE: CHECK IT NOW. The safe state was not confirmed: "
-            f"{self._failure}"
-        )
+        raise NotSafe(f"{NOT_SAFE} The safe state was not confirmed: {self._failure}")
 
     def leave(self, cause: BaseException | None) -> None:
         try:

@@ -196,6 +196,22 @@ class Recipe:
         """Multiplies a cost into one to be minimised."""
         return -1 if self.objective.goal == "maximize" else 1
 
+    @cached_property
+    def loop(self) -> RigSection:
+        """The loop's keys of `[rig]`; their defaults if the recipe has no such table."""
+        return self.rig or RigSection()
+
+    def required_signals(self, cost: float | None, metrics: Mapping[str, float]) -> frozenset[str]:
+        """What a trace must hold for the cost, constraints and limits, beside what is told."""
+        return self.scorer.signals_beside(cost, metrics) | (self.limits.keys() - metrics.keys())
+
+    def broken_constraints(self, metrics: Mapping[str, float]) -> list[str]:
+        """In words. A metric that is not known breaks none."""
+        found = (
+            c.breach(name, metrics[name]) for name, c in self.constraints.items() if name in metrics
+        )
+        return list(filter(None, found))
+
     @property
     def driver_keys(self) -> dict[str, Any]:
         return dict(self.rig.model_extra or {}) if self.rig else {}

@@ -119,6 +119,11 @@ class Space:
             return f"{value} has more than the {places} decimals that the rig's commands carry"
         return self.parameters[name].fault(value)
 
+    def require(self, params: Mapping[str, float]) -> None:
+        for name, value in params.items():
+            if fault := self.fault(name, value):
+                raise InputError(f"{name}: {fault}")
+
     def holds(self, params: Mapping[str, float]) -> bool:
         return not any(self.fault(name, value) for name, value in params.items())
 

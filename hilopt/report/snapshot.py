@@ -53,9 +53,7 @@ class History:
         return np.array([t.status == "done" and not self.breaches(t) for t in self.trials], bool)
 
     def breaches(self, trial: Trial) -> list[str]:
-        constraints = self.recipe.constraints.items()
-        found = (allowed.breach(n, trial.metrics.get(n, np.nan)) for n, allowed in constraints)
-        return list(filter(None, found))
+        return self.recipe.broken_constraints(trial.metrics)
 
     def ranked(self) -> list[Trial]:
         """The trials that are done, best first; those that break a constraint come last."""

@@ -159,14 +159,13 @@ class Ledger:
     def observation(self, trial: Trial) -> Observation:
         recipe = self.recipe
         cost = trial.cost if trial.status == "done" else None
-        constrained = {name: trial.metrics.get(name, math.nan) for name in recipe.constraints}
         return Observation(
             trial=trial.id,
             point=recipe.space.point(trial.params),
             cost=None if cost is None else recipe.sign * cost,
             tripped=trial.status == "tripped",
-            constrained=tuple(constrained.values()),
-            feasible=not any(recipe.constraints[n].breach(n, v) for n, v in constrained.items()),
+            constrained=tuple(trial.metrics.get(name, math.nan) for name in recipe.constraints),
+            feasible=not recipe.broken_constraints(trial.metrics),
             imported=trial.source == "imported",
         )
 

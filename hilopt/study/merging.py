@@ -74,9 +74,7 @@ def _trial(record: Record, trial_id: int, recipe: Recipe, outside: bool) -> Tria
         record.status,
         params,
         cost=None if record.cost is None else results.number(record.cost, "the cost"),
-        metrics={
-            results.name(k, "a metric"): results.number(v, k) for k, v in record.metrics.items()
-        },
+        metrics=results.figures(record.metrics),
         reason=record.reason and results.text(record.reason, "the reason"),
         note=record.note and results.text(record.note, "the note"),
         source="imported",

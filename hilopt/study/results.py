@@ -36,7 +36,7 @@ class Result:
 
     def applied_to(self, trial: Trial, recipe: Recipe) -> Trial:
         """The trial with this result in it."""
-        metrics = {name(k, "a metric"): number(v, k) for k, v in (self.metrics or {}).items()}
+        metrics = figures(self.metrics or {})
         cost = None if self.cost is None else number(self.cost, "the cost")
         status, reason = self._outcome(recipe, metrics)
         if status == "done":
@@ -132,6 +132,10 @@ def name(value: Any, what: str) -> str:
     if not checked.strip() or not checked.isprintable():
         raise InputError(f"{checked!r} cannot be the name of {what}; use printable text")
     return checked
+
+
+def figures(metrics: Mapping[str, Any]) -> dict[str, float]:
+    return {name(key, "a metric"): number(value, key) for key, value in metrics.items()}
 
 
 def values(given: Mapping[str, Any], recipe: Recipe, outside: bool = False) -> dict[str, float]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self, get_args
 
-from hilopt.errors import Conflict, InputError
+from hilopt.errors import Conflict
 from hilopt.measure.trace import Trace
 from hilopt.recipe import Recipe, RecipeLike, load_recipe
 from hilopt.recipe.model import DEFAULT_WORKER
@@ -145,8 +145,8 @@ class Study:
         if not isinstance(trace, Trace):
             from hilopt.measure.trace_file import read_trace
 
-            recipe, told = self.recipe, result.metrics or {}
-            needed = recipe.scorer.signals_beside(result.cost, told) | (recipe.limits.keys() - told)
+            recipe = self.recipe
+            needed = recipe.required_signals(result.cost, result.metrics or {})
             trace = read_trace(Path(trace), recipe.scorer.roles, () if result.tripped else needed)
         return replace(result, trace=trace)
 
@@ -164,9 +164,7 @@ class Study:
             space, advice = self.ledger.recipe.space, self.ledger.method.recommend()
             base = space.params(advice.point) if advice else space.start
             point = {**base, **results.values(params, self.ledger.recipe)}
-            for name, value in point.items():
-                if fault := space.fault(name, value):
-                    raise InputError(f"{name}: {fault}")
+            space.require(point)
             note = note and results.text(note, "the note")
             store.execute(
                 "INSERT INTO queue (params, note) VALUES (?, ?)", (params_json(point), note)

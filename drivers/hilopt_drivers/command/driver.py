@@ -15,7 +15,6 @@ from hilopt.measure.text import decode
 from hilopt.measure.trace import Trace
 from hilopt.measure.trace_file import read_trace
 from hilopt.recipe import Recipe
-from hilopt.recipe.rig import RigSection
 from hilopt_drivers.command.program import REAPING, TAIL, Program
 from hilopt_drivers.command.result import check_tripped, parse_result
 from hilopt_drivers.command.settings import load_settings
@@ -58,7 +57,7 @@ class CommandDriver(Driver):
             except OSError as error:
                 raise RigFault(f"rig.files.params: {path}: {error.strerror}") from None
         if command := self._settings.commands.apply:
-            interval = (self.recipe.rig or RigSection()).interval
+            interval = self.recipe.loop.interval
             self._run(self._prepare(command, interval), self._settings.timeout)
 
     def measure(self, seconds: float) -> Reading:
@@ -147,11 +146,9 @@ class CommandDriver(Driver):
             ) from None
 
     def _trace(self, told: Reading) -> Trace:
-        scorer = self.recipe.scorer
-        limited = set(self.recipe.limits) - set(told.metrics)
-        needed = scorer.signals_beside(told.cost, told.metrics) | limited
+        needed = self.recipe.required_signals(told.cost, told.metrics)
         try:
-            return read_trace(self._files["trace"], scorer.roles, needed)
+            return read_trace(self._files["trace"], self.recipe.scorer.roles, needed)
         except InputError as error:
             raise RigFault(str(error)) from None
 

@@ -5,7 +5,6 @@ from itertools import chain
 
 from hilopt.errors import InputError, did_you_mean
 from hilopt.recipe import Recipe
-from hilopt.recipe.rig import RigSection
 from hilopt_drivers.pid import GAINS
 from hilopt_drivers.signals import needed_signals
 from hilopt_drivers.template import template
@@ -125,7 +124,7 @@ def _host_pid(recipe: Recipe, pid: PidSettings) -> Iterator[str]:
     opening = f"{{{recipe.signals.input}:"
     if opening not in (pid.write.send or ""):
         yield f'rig.pid.write: send the input with its decimals, as "OUT {opening}.2f}}"'
-    if (recipe.rig or RigSection()).between == "hold":
+    if recipe.loop.between == "hold":
         yield 'rig.between: the host cannot control the plant between trials; use "safe"'
     for name in GAINS:
         if name in recipe.parameters and getattr(pid, name) is not None:

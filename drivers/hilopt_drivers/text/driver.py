@@ -9,7 +9,6 @@ from hilopt.errors import InputError, RigFault, Tripped
 from hilopt.loop.rig import Driver, Reading, Sample
 from hilopt.recipe import Recipe
 from hilopt.recipe.parameter import fixed
-from hilopt.recipe.rig import RigSection
 from hilopt_drivers.link import Link
 from hilopt_drivers.read_back import all_known, require_held
 from hilopt_drivers.signals import needed_signals
@@ -142,7 +141,7 @@ class TextDriver(Driver):
             partial(parser_for, telemetry, roles.time),
             wanted={*needed_signals(self.recipe), *roles.model_dump().values()},
             limits=self.recipe.limits,
-            interval=(self.recipe.rig or RigSection()).interval,
+            interval=self.recipe.loop.interval,
         )
 
     def _watch_idle(self, seconds: float) -> Iterator[Sample]:

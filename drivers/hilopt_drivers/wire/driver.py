@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from hilopt.errors import RigFault, Tripped
 from hilopt.loop.rig import Driver, Reading, Sample, chatter
 from hilopt.recipe import Recipe
-from hilopt.recipe.rig import RigSection
 from hilopt_drivers.link import Link
 from hilopt_drivers.read_back import all_known, require_held
 from hilopt_drivers.signals import first_breach
@@ -23,7 +22,7 @@ class WireDriver(Driver):
     def __init__(self, recipe: Recipe, link: Link) -> None:
         super().__init__(recipe)
         self._link = link
-        self._rig = recipe.rig or RigSection()
+        self._rig = recipe.loop
         self._session = Session(link)
         self._greeting: codec.Greeting | None = None
         self._values: Mapping[str, float] = {}
