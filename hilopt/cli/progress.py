@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -12,7 +11,6 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from hilopt.cli import output, wording
-from hilopt.cli.opening import take_up_edits
 from hilopt.errors import NothingYet
 from hilopt.loop.listener import Listener
 from hilopt.recipe.space import describe
@@ -82,31 +80,6 @@ class Terminal(Listener):
             Text(f"now   {self._now}"),
             Text(f"best  {self._best}", "bold"),
         )
-
-
-class Rereading(Listener):
-    """Takes up edits of the recipe between trials, so that a tightened limit soon holds."""
-
-    def __init__(self, inner: Listener, study: Study, path: Path) -> None:
-        self._inner, self._study, self._path = inner, study, path
-        self._saved = self._modified()
-
-    def _modified(self) -> int | None:
-        with suppress(OSError):
-            return self._path.stat().st_mtime_ns
-        return None
-
-    def began(self, trial: Trial) -> None:
-        self._inner.began(trial)
-
-    def ended(self, trial: Trial) -> None:
-        self._inner.ended(trial)
-        if (saved := self._modified()) != self._saved:
-            self._saved = saved
-            take_up_edits(self._study, self._path)
-
-    def notice(self, message: str) -> None:
-        self._inner.notice(message)
 
 
 @contextmanager

@@ -57,7 +57,8 @@ def tune(
     retry: bool = False,
     recipe: Path | None = None,
 ) -> None:
-    from hilopt.cli.progress import Rereading, showing
+    from hilopt.cli.progress import showing
+    from hilopt.cli.rereading import Rereading
     from hilopt.loop.runner import run
 
     with driving(), showing(study, as_json) as listener:

@@ -139,6 +139,7 @@ class Seats:
     def unsafe(self) -> list[str]:
         """The workers whose last run ended without the safe state being confirmed."""
         left = [seat for seat in self._all() if seat.unconfirmed and not seat.holder()]
+        # Looked at again: a run may have ended well between the two questions.
         return [seat.last_owner().get("worker", "") for seat in left if seat.unconfirmed]
 
     def _all(self) -> list[Seat]:
